@@ -1,0 +1,39 @@
+"""Products of a tall matrix, in cache-sized chunks."""
+
+import numpy as np
+
+from skmice._types import Array
+
+_CHUNK_BYTES = 2**19
+
+
+def chunk_rows(matrix: Array) -> int:
+    """Return how many rows of a matrix to work on at a time."""
+    return max(1024, _CHUNK_BYTES // max(matrix.shape[1] * matrix.itemsize, 1))
+
+
+def cross_product(matrix: Array, rows: Array | None = None) -> Array:
+    """Return M'M over some rows. Chunks are summed in double precision."""
+    total = np.zeros((matrix.shape[1],) * 2)
+    step = chunk_rows(matrix)
+    for start in range(0, len(matrix if rows is None else rows), step):
+        stop = start + step
+        part = matrix[start:stop] if rows is None else matrix.take(rows[start:stop], axis=0)
+        total += part.T @ part
+    return total
+
+
+def stable_product(matrix: Array, coef: Array) -> Array:
+    """Return ``matrix @ coef`` with rounding that does not depend on the other rows.
+
+    BLAS picks its kernel by the number of rows; NumPy sums each contiguous row alike.
+    """
+    if coef.ndim == 2:
+        product = np.empty((len(matrix), coef.shape[1]))
+        for k in range(coef.shape[1]):
+            product[:, k] = stable_product(matrix, coef[:, k])
+        return product
+    if len(matrix) <= 4096:
+        return np.add.reduce(np.multiply(matrix, coef, order="C"), axis=1)
+    parts = range(0, len(matrix), 4096)
+    return np.concatenate([stable_product(matrix[i : i + 4096], coef) for i in parts])

@@ -1,0 +1,149 @@
+"""Least squares, and its posterior draw, from a cross-product.
+
+``cross`` is the cross-product of [1, X, T]: an intercept, p predictors and the
+target's columns. Coefficient vectors have p + 1 entries, the intercept first.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh, lapack
+
+from skmice._types import Array
+
+# A variance below this share of the raw second moment is rounding error.
+DOUBLE_NOISE, SINGLE_NOISE = 1e-12, 2e-6
+
+
+@dataclass
+class Factor:
+    """The Cholesky factor of the penalised normal equations of the columns in use."""
+
+    lower: Array
+    kept: Array | slice  # positions in a coefficient vector, intercept included
+    penalty: Array
+    size: int  # p + 1
+    crowded: bool = False  # predictors were left out for want of rows
+
+    def expand(self, coef: Array) -> Array:
+        """Give the columns not in use a coefficient of 0."""
+        if isinstance(self.kept, slice):
+            return coef
+        full = np.zeros((self.size, *coef.shape[1:]))
+        full[self.kept] = coef
+        return full
+
+
+@dataclass
+class LinearFit:
+    """A least-squares fit."""
+
+    factor: Factor
+    coef: Array
+    rss: float
+    tss: float
+    df: int
+
+    @property
+    def sigma(self) -> float:
+        return math.sqrt(self.rss / self.df)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, float]:
+        """Draw the coefficients and the residual SD from their posterior (Rubin 1987, p. 167)."""
+        sigma = math.sqrt(self.rss / rng.chisquare(self.df))
+        return self.coef + sigma * self.factor.expand(normal_draw(self.factor.lower, rng)), sigma
+
+
+def normal_draw(lower: Array, rng: np.random.Generator) -> Array:
+    """Draw from N(0, A^-1), given the lower Cholesky factor of A."""
+    return lapack.dtrtrs(lower, rng.standard_normal(len(lower)), lower=1, trans=1)[0]
+
+
+def centered(cross: Array) -> Array:
+    """Return sums of squares and products about the means, without the intercept."""
+    return cross[1:, 1:] - np.outer(cross[0, 1:], cross[0, 1:] / cross[0, 0])
+
+
+def factorize(cross: Array, p: int, ridge: float, tol: float, noise: float) -> Factor:
+    """Factor the normal equations, leaving out constant and dependent predictors."""
+    size, n = p + 1, cross[0, 0]
+    raw = cross.diagonal()[:size]
+    spread = raw - cross[0, :size] ** 2 / n
+    spread[0] = 0.0
+    penalty = ridge * spread
+    lower, failed = _penalised_cholesky(cross[:size, :size], penalty)
+    # Pivots this far above the penalty prove that no column depends on the others.
+    floor = (tol + 1000 * ridge) * spread + (1000 * noise) * raw
+    if not failed and n - size >= 3 and (lower.diagonal() ** 2 > floor).all():
+        return Factor(lower, slice(size), penalty, size)
+    kept, crowded = _usable(cross, p, tol, noise)
+    lower, failed = _penalised_cholesky(cross[np.ix_(kept, kept)], penalty[kept])
+    if failed:
+        raise np.linalg.LinAlgError("the predictors' cross-product is not positive definite")
+    return Factor(lower, slice(size) if len(kept) == size else kept, penalty[kept], size, crowded)
+
+
+def _penalised_cholesky(matrix: Array, penalty: Array) -> tuple[Array, int]:
+    work = matrix.copy()
+    work.ravel()[:: len(work) + 1] += penalty
+    return lapack.dpotrf(work.T, lower=1, overwrite_a=1)
+
+
+def _usable(cross: Array, p: int, tol: float, noise: float) -> tuple[Array, bool]:
+    """Choose independent predictors by pivoted Cholesky, few enough to leave a residual."""
+    sums, n = centered(cross), round(cross[0, 0])
+    varying = np.flatnonzero(sums.diagonal()[:p] > noise * cross.diagonal()[1 : p + 1])
+    tol = max(tol, noise)
+    kept = _independent(sums, varying, tol)
+    crowded = n - 1 - len(kept) < min(len(kept), 3)
+    if crowded:
+        strength = (sums[varying, p:] ** 2).sum(axis=1) / sums.diagonal()[varying]
+        strongest = varying[np.argsort(-strength, kind="stable")[: (n - 1) // 2]]
+        kept = _independent(sums, np.sort(strongest), tol)
+    return np.append(0, kept + 1), crowded
+
+
+def _independent(sums: Array, columns: Array, tol: float) -> Array:
+    if not len(columns):
+        return columns
+    sd = np.sqrt(sums.diagonal()[columns])
+    correlation = sums[np.ix_(columns, columns)] / np.outer(sd, sd)
+    # A slight tilt makes the earlier of two equal columns win, whatever the rounding.
+    np.fill_diagonal(correlation, 1 + 1e-13 * np.arange(len(columns), 0, -1) / len(columns))
+    _, pivots, rank, _ = lapack.dpstrf(correlation, tol=tol, lower=1)
+    return np.sort(columns[pivots[:rank] - 1])
+
+
+def least_squares(cross: Array, factor: Factor, weights: Array | None = None) -> LinearFit:
+    """Regress the target's one column, or the combination ``T @ weights``, on the predictors."""
+    size = factor.size
+    if weights is None:
+        xty, yty = cross[size, :size][factor.kept], cross[size, size]
+    else:
+        xty = (weights @ cross[size:, :size])[factor.kept]
+        yty = weights @ cross[size:, size:] @ weights
+    coef = lapack.dpotrs(factor.lower, xty, lower=1)[0]
+    rss = yty - coef @ (xty + factor.penalty * coef)
+    n = cross[0, 0]
+    df = max(round(n) - len(coef), 1)
+    return LinearFit(factor, factor.expand(coef), max(rss, 0.0), yty - xty[0] ** 2 / n, df)
+
+
+def canonical_weights(cross: Array, factor: Factor, noise: float) -> Array:
+    """Find the unit-variance combination of the target's columns with the highest R squared.
+
+    This is the first canonical variate (Hotelling 1936); for the indicators of
+    a category it gives Fisher's (1940) optimal scores.
+    """
+    size, n = factor.size, cross[0, 0]
+    total = centered(cross)[size - 1 :, size - 1 :]
+    variances, axes = eigh(total)
+    real = variances > 100 * noise * cross.diagonal()[size:].max()
+    if not real.any():
+        return np.zeros(len(total))
+    whiten = axes[:, real] / np.sqrt(variances[real])
+    explained = lapack.dtrtrs(factor.lower, cross[:size, size:][factor.kept], lower=1)[0][1:]
+    explained = explained @ whiten
+    weights = whiten @ eigh(explained.T @ explained)[1][:, -1] * math.sqrt(n)
+    return weights if weights[np.abs(weights).argmax()] > 0 else -weights

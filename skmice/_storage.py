@@ -1,0 +1,84 @@
+"""Keep private classes out of pickles, and mark pickles with a format version."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from sklearn.base import BaseEstimator
+
+FORMAT_VERSION = 1
+
+_TAG = "__skmice_record__"
+_CLASS_OF: dict[str, type] = {}
+_TAG_OF: dict[type, str] = {}
+
+T = TypeVar("T")
+
+
+def record(tag: str) -> Callable[[type[T]], type[T]]:
+    """Let a private dataclass be stored as a dict. The tag and field names are the format."""
+
+    def register(cls: type[T]) -> type[T]:
+        _CLASS_OF[tag], _TAG_OF[cls] = cls, tag
+        return cls
+
+    return register
+
+
+def to_plain(value: Any) -> Any:
+    """Replace records by dicts, at any depth."""
+    kind = type(value)
+    if kind in _TAG_OF:
+        fields = {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {_TAG: _TAG_OF[kind], **fields}
+    if kind is dict:
+        return {key: to_plain(item) for key, item in value.items()}
+    return kind(map(to_plain, value)) if kind in (list, tuple) else value
+
+
+def from_plain(value: Any) -> Any:
+    """Reverse ``to_plain``."""
+    kind = type(value)
+    if kind is dict:
+        items = {key: from_plain(item) for key, item in value.items()}
+        return _CLASS_OF[items.pop(_TAG)](**items) if _TAG in items else items
+    return kind(map(from_plain, value)) if kind in (list, tuple) else value
+
+
+def dump_state(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Return an object's attributes as they go into a pickle."""
+    return {"format_version": FORMAT_VERSION, "attributes": to_plain(attributes)}
+
+
+def load_state(state: dict[str, Any], what: str) -> dict[str, Any]:
+    """Reverse ``dump_state``, refusing a format from the future."""
+    if state["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This {what} was stored in format {state['format_version']}, but this skmice reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade skmice to open it."
+        )
+    return from_plain(state["attributes"])
+
+
+class StoredEstimator(BaseEstimator):
+    """An estimator whose pickle depends on skmice's format alone, not on scikit-learn's version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # scikit-learn keeps metadata requests in objects of a private class.
+        attributes = dict(vars(self))
+        requests = attributes.pop("_metadata_request", None)
+        state = dump_state(attributes)
+        if requests is not None:
+            state["requests"] = {
+                name: dict(getattr(requests, name).requests)
+                for name in ("fit", "transform", "predict", "score")
+            }
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(load_state(state, type(self).__name__))
+        if "requests" in state:
+            self._metadata_request = self.get_metadata_routing()
+            for name, requests in state["requests"].items():
+                for param, alias in requests.items():
+                    getattr(self._metadata_request, name).add_request(param=param, alias=alias)

@@ -1,0 +1,126 @@
+"""Move between a user's container and pandas, in which all dtype work is done."""
+
+from collections import Counter
+from typing import Any
+
+import narwhals.dependencies as libraries
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import check_array
+
+from skmice._table._arrow import arrow_from_frame, arrow_to_frame
+from skmice._table._polars import polars_from_frame, polars_to_frame
+from skmice._types import Label, Table
+
+
+def container_of(table: Any) -> str:
+    """Return "pandas", "polars", "pyarrow" or, for anything else, "numpy"."""
+    if isinstance(table, np.ndarray):
+        return "numpy"
+    if isinstance(table, pd.DataFrame):
+        return "pandas"
+    if libraries.is_polars_dataframe(table):
+        return "polars"
+    return "pyarrow" if libraries.is_pyarrow_table(table) else "numpy"
+
+
+def labels_of(table: Table) -> list[Label]:
+    """Return the column labels, which are positions for an array."""
+    container = container_of(table)
+    if container == "numpy":
+        return list(range(table.shape[1]))
+    if container == "pandas":
+        return table.columns.tolist()
+    return list(table.column_names if container == "pyarrow" else table.columns)
+
+
+def as_table(data: Any) -> Table:
+    """Check user input and return it as a supported container, without copying."""
+    if container_of(data) == "numpy":
+        return _as_array(data)
+    if 0 in data.shape:
+        raise ValueError(f"The table needs at least one row and column; got shape {data.shape}.")
+    labels = labels_of(data)
+    if len(set(labels)) < len(labels):
+        repeated = [label for label, count in Counter(labels).items() if count > 1]
+        raise ValueError(f"Column labels must be distinct; rename the duplicates {repeated}.")
+    return data
+
+
+def _as_array(data: Any) -> Table:
+    if type(data) is np.ndarray and data.ndim == 2 and data.size and data.dtype.kind in "fiub":
+        return data
+    if sparse.issparse(data):
+        raise TypeError("Sparse input is not supported; pass dense data, such as X.toarray().")
+    if libraries.is_polars_lazyframe(data) or libraries.is_dask_dataframe(data):
+        raise TypeError("A lazy table is not supported; call collect() or compute() on it first.")
+    if np.ma.isMaskedArray(data):
+        data = data.astype(float if data.dtype.kind in "iub" else data.dtype).filled(np.nan)
+    elif isinstance(data, list | tuple) and np.asarray(data).dtype.kind in "US":
+        data = np.array(data, dtype=object)  # NumPy would turn the numbers and NaN into text
+    return check_array(data, dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def copy_table(table: Table) -> Table:
+    """Return a table that later changes to the user's own cannot reach."""
+    container = container_of(table)
+    if container == "pyarrow":
+        return table
+    return table.clone() if container == "polars" else table.copy()
+
+
+def to_frame(table: Table) -> pd.DataFrame:
+    """View a table as a DataFrame. It may share memory with the table, so never write to it."""
+    container = container_of(table)
+    if container == "pandas":
+        return table
+    if container == "numpy":
+        dtype = object if table.dtype.kind in "OUS" else None
+        return pd.DataFrame(table, dtype=dtype, copy=False)
+    return polars_to_frame(table) if container == "polars" else arrow_to_frame(table)
+
+
+def from_frame(frame: pd.DataFrame, like: Table) -> Table:
+    """Put a DataFrame into the container of ``like``, with its dtypes where labels agree."""
+    container = container_of(like)
+    if container == "pandas":
+        return frame
+    if container == "numpy":
+        return _array_from_frame(frame, like)
+    convert = polars_from_frame if container == "polars" else arrow_from_frame
+    return convert(frame.rename(columns=str), like)
+
+
+def _array_from_frame(frame: pd.DataFrame, like: Table) -> Table:
+    if like.dtype.kind in "OUS":
+        return frame.to_numpy(dtype=object, copy=True)
+    if like.dtype.kind in "mM" or all(isinstance(dtype, np.dtype) for dtype in frame.dtypes):
+        return frame.to_numpy(copy=True)
+    dtype = like.dtype if like.dtype.kind == "f" else np.float64
+    return frame.to_numpy(dtype=dtype, na_value=np.nan, copy=True)
+
+
+def as_frame(data: Any, n_rows: int, name: str) -> pd.DataFrame:
+    """Read one or more columns that go with a table by position, such as ``y``."""
+    if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        series = pd.Series(data)
+        frame = series.to_frame(name if series.name is None else series.name)
+    elif libraries.is_polars_series(data):
+        frame = to_frame(data.alias(data.name or name).to_frame())
+    elif type(data).__module__.startswith("pyarrow") and container_of(data) == "numpy":
+        frame = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(data)})
+    elif container_of(data) != "numpy":
+        frame = to_frame(as_table(data))
+    else:
+        array = np.array(data, dtype=object if isinstance(data, list | tuple) else None, ndmin=1)
+        frame = to_frame(array.reshape(len(array), -1)).infer_objects()
+        frame.columns = [name] if frame.shape[1] == 1 else [f"{name}{k}" for k in frame.columns]
+    if len(frame) != n_rows:
+        raise ValueError(f"{name} has {len(frame)} rows, but the table has {n_rows}.")
+    return frame.reset_index(drop=True)
+
+
+def take_rows(table: Table, rows: Any) -> Table:
+    """Return the rows at some positions."""
+    return table.take(rows) if container_of(table) in ("pandas", "pyarrow") else table[rows]

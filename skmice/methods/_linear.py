@@ -1,0 +1,81 @@
+"""Linear regression on a fit context, shared by the normal and the matching methods."""
+
+from typing import Any
+
+import numpy as np
+
+from skmice._checks import check_number
+from skmice._numerics._regression import (
+    Factor,
+    LinearFit,
+    canonical_weights,
+    factorize,
+    least_squares,
+)
+from skmice._numerics._sampling import truncated_normal
+from skmice._types import Array, Model
+from skmice.methods._base import Method
+from skmice.methods._context import DrawContext, FitContext, Target
+
+
+def screen(context: FitContext, ridge: float = 0.0) -> Factor:
+    """Factor the normal equations, and log the predictors that had to be left out."""
+    p = context.n_predictors
+    factor = factorize(context.cross_product, p, ridge, context._task.tol, context._space.noise)
+    if not isinstance(factor.kept, slice):
+        names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
+        shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+        why = (
+            f"{len(context)} observed rows are too few for {p} predictors"
+            if factor.crowded
+            else "on the observed rows they are constant or follow from the other predictors"
+        )
+        context.log(f"Left out the predictors {shown}: {why}.")
+    return factor
+
+
+def regress(context: FitContext, ridge: float) -> LinearFit:
+    """Regress the standardised target on X; a category or a block gets canonical scores."""
+    factor, cross = screen(context, ridge), context.cross_product
+    if len(cross) == factor.size:  # a single level has no column
+        return LinearFit(factor, np.zeros(factor.size), 0.0, 0.0, 1)
+    weights = None
+    if len(cross) > factor.size + 1:
+        weights = canonical_weights(cross, factor, context._space.noise)
+    fit = least_squares(cross, factor, weights)
+    if weights is None and fit.rss < 1000 * context._space.noise * cross[-1, -1]:
+        # The difference of sums of squares has lost its digits; the residuals have not.
+        residuals = context._design(context._task.columns[-1:])[:, 0] - context.linear(fit.coef)
+        fit.rss = float(residuals @ residuals)
+    return fit
+
+
+def normal_model(target: Target, coef: Array, sigma: float) -> Model:
+    """Express a model of the standardised target in the target's own units."""
+    return {"coef": coef * target.scale, "center": target.center, "sigma": sigma * target.scale}
+
+
+def normal_mean(context: DrawContext) -> Array:
+    """Return the recipients' means under a ``normal_model``."""
+    return np.add(context.linear(context.model["coef"]), context.model["center"], dtype=float)
+
+
+def draw_normal(context: DrawContext, mean: Array, sd: Array | float) -> Array:
+    """Draw around the means, from the truncated law if the column has bounds."""
+    if context.lower is None or context.upper is None:
+        return mean + sd * context.normal()
+    return truncated_normal(mean, sd, context.lower, context.upper, context.uniform())
+
+
+class NormalMethod(Method):
+    """A method that adds normal noise to a linear prediction."""
+
+    def __init__(self, *, ridge: float = 1e-5, random_state: Any = None) -> None:
+        self.ridge = ridge
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        check_number("ridge", self.ridge, 0)
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_normal(context, normal_mean(context), context.model["sigma"])

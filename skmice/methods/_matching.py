@@ -1,0 +1,94 @@
+"""What all methods that copy from near donors share.
+
+A matching model holds ``pool`` (see the donor search) and arrays with one entry
+per donor: ``values`` and, during training, ``rows``.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skmice._checks import check_integer, check_number, warn
+from skmice._numerics._search import make_pool, pick, thin
+from skmice._types import Array, Model
+from skmice.methods._base import ANY_KIND, Method
+from skmice.methods._context import DrawContext, FitContext, Target
+
+
+def check_donors(donors: Any) -> None:
+    """Check the number of donors."""
+    check_integer("donors", donors)
+    if donors == 1:
+        warn("donors=1 makes the imputations too alike, so intervals will be too narrow.")
+
+
+def donor_model(context: FitContext, scores: Array, donors: int, *, weigh: bool = True) -> Model:
+    """Make the rows of a context the donors, with these scores.
+
+    ``weigh=False`` suits rows that are already a bootstrap sample, whose ties
+    need no further weights.
+    """
+    if len(context) < donors:
+        message = f"Only {len(context)} observed values can be donors, not the {donors} asked for."
+        context.log(message, warn=True)
+    pool = make_pool(scores, context.rng if weigh else None)
+    return {"pool": pool, "values": context.y, "rows": context._rows, "weigh": weigh}
+
+
+def thin_donors(model: Model, max_donors: int, rng: np.random.Generator) -> Model:
+    """Keep at most ``max_donors`` donors of a matching model."""
+    pool, kept = thin(model["pool"], max_donors, rng if model["weigh"] else None)
+    rest = {key: value for key, value in model.items() if key != "rows"}
+    return {**rest, "pool": pool, "values": model["values"][kept]}
+
+
+def copy_from_donors(context: DrawContext, scores: Array, donors: int) -> Array:
+    """Give each recipient the value of one of its nearest donors within its bounds."""
+    model = context.model
+    chosen = pick(model["pool"], scores, donors, context.uniform())
+    if context.lower is not None:
+        chosen = chosen.astype(np.intp)  # a copy: one donor may be a view of the pool
+        _choose_admissible(context, scores, donors, chosen)
+    if "rows" in model:
+        context._donors = model["rows"].take(chosen)
+    return model["values"].take(chosen, axis=0)
+
+
+def _choose_admissible(context: DrawContext, scores: Array, k: int, chosen: Array) -> None:
+    """Draw again from ever more donors until the value is within bounds, or none can be."""
+    pool, values = context.model["pool"], context.model["values"]
+    lower, upper = np.asarray(context.lower), np.asarray(context.upper)
+    left = np.flatnonzero((values[chosen] < lower) | (values[chosen] > upper))
+    width, attempt = float(k), 0
+    while len(left) and width < 4 * len(values):
+        attempt += 1
+        uniform = context.subset(left, -attempt).uniform()
+        chosen[left] = pick(pool, scores[left], int(width), uniform)
+        left = left[(values[chosen[left]] < lower[left]) | (values[chosen[left]] > upper[left])]
+        width *= 1.15
+    if len(left):  # admissible donors are rare, so any of them will do
+        order = values.argsort(kind="stable")
+        first = values[order].searchsorted(lower[left])
+        count = values[order].searchsorted(upper[left], "right") - first
+        at = first + (context.subset(left, 0).uniform() * count).astype(np.intp)
+        chosen[left] = order.take(at, mode="clip")
+
+
+class LinearMatching(Method):
+    """A method that matches on a linear score, whose coefficients are ``model["coef"]``."""
+
+    kinds: ClassVar[tuple[str, ...]] = ANY_KIND
+    continuous: ClassVar[bool] = False
+    _reads_previous: ClassVar[bool] = False
+    donors: int
+    ridge: float
+
+    def check_settings(self, target: Target) -> None:
+        check_donors(self.donors)
+        check_number("ridge", self.ridge, 0)
+
+    def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
+        return thin_donors(model, max_donors, rng)
+
+    def draw(self, context: DrawContext) -> Array:
+        return copy_from_donors(context, context.linear(context.model["coef"]), self.donors)

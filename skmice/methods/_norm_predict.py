@@ -1,0 +1,38 @@
+"""The least-squares prediction, without noise."""
+
+from skmice._types import Array, Model
+from skmice.methods._context import DrawContext, FitContext
+from skmice.methods._linear import NormalMethod, normal_mean, normal_model, regress
+
+
+class NormPredict(NormalMethod):
+    """The least-squares prediction, without noise.
+
+    Good for point predictions (Buck 1960). Never use it for inference: it inflates
+    correlations and makes intervals far too narrow.
+
+    Parameters
+    ----------
+    ridge : float, default=1e-5
+        Penalty on the slopes, as a share of each centred predictor's sum of squares.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import NormPredict
+    >>> X = np.arange(20.0).reshape(-1, 1)
+    >>> y = np.where(X[:, 0] == 5, np.nan, 2 * X[:, 0])
+    >>> NormPredict(random_state=0).fit(X, y).transform([[5.0]]).round(1)
+    array([[10.]])
+    """
+
+    name = "norm.predict"
+
+    def fit_model(self, context: FitContext) -> Model:
+        return normal_model(context.target, regress(context, self.ridge).coef, 0.0)
+
+    def draw(self, context: DrawContext) -> Array:
+        mean = normal_mean(context)
+        return mean if context.lower is None else mean.clip(context.lower, context.upper)

@@ -1,0 +1,48 @@
+"""A random draw from the observed values."""
+
+import numpy as np
+
+from skmice._numerics._sampling import choose, spread_sample
+from skmice._types import Array, Model
+from skmice.methods._base import ANY_KIND, Method
+from skmice.methods._context import DrawContext, FitContext
+
+
+class Sample(Method):
+    """A random draw from the observed values, with replacement.
+
+    It keeps the column's distribution but ignores the predictors. Not proper.
+
+    Parameters
+    ----------
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> from skmice.methods import Sample
+    >>> Sample().fit([[0], [1], [2]], ["a", "a", None]).transform([[2]])
+    array([['a']], dtype=object)
+    """
+
+    name = "sample"
+    kinds = ANY_KIND
+    continuous = False
+    _reads_previous = False
+
+    def fit_model(self, context: FitContext) -> Model:
+        return {"values": context.y}
+
+    def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
+        return {"values": spread_sample(model["values"], max_donors)}
+
+    def draw(self, context: DrawContext) -> Array:
+        values = context.model["values"]
+        if context.lower is None:
+            return values[choose(context.uniform(), len(values))]
+        values = np.sort(values)
+        first, stop = (
+            values.searchsorted(context.lower),
+            values.searchsorted(context.upper, "right"),
+        )
+        return values.take(first + choose(context.uniform(), stop - first), mode="clip")

@@ -1,0 +1,134 @@
+"""The current completed table of one stream, as a design matrix updated in place."""
+
+import numpy as np
+
+from skmice._numerics._products import cross_product, stable_product
+from skmice._numerics._regression import DOUBLE_NOISE, SINGLE_NOISE
+from skmice._table import Column, Encoded
+from skmice._types import Array
+from skmice.methods._layout import Layout
+
+NO_ROWS = np.empty(0, dtype=np.intp)
+# Above this many cells, lists of observed rows are rebuilt when needed and not kept.
+_CACHE_CELLS = 2**24
+
+
+class Workspace:
+    """Observed values, the current fills of their gaps, and the design matrix of both.
+
+    ``serving`` selects arithmetic in which a row's result does not depend on the
+    other rows. ``positions`` are the rows' places in the user's table.
+    """
+
+    def __init__(
+        self,
+        columns: list[Column],
+        layout: Layout,
+        data: Encoded,
+        *,
+        serving: bool,
+        positions: Array | None = None,
+    ) -> None:
+        self.columns, self.layout, self.data, self.serving = columns, layout, data, serving
+        self.values, self.positions = data.values, positions
+        single = layout.single and not serving
+        self.design = layout.design(self.values, np.float32 if single else np.float64)
+        self.noise = SINGLE_NOISE if single else DOUBLE_NOISE
+        missing = np.isnan(self.values)
+        self.gaps = [
+            missing[:, j].nonzero()[0] if some else NO_ROWS
+            for j, some in enumerate(missing.any(axis=0).tolist())
+        ]
+        self.fills: dict[int, Array] = {}
+        self._observed: dict[int, tuple[Array, Array]] = {}
+        self._gram: Array | None = None
+        self._held: tuple[Array, Array] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def observed(self, j: int) -> tuple[Array, Array]:
+        """Return the rows in which a column is observed, and its values there."""
+        if j in self._observed:
+            return self._observed[j]
+        column = self.values[:, j]
+        rows = (column == column).nonzero()[0]
+        found = rows, column.take(rows)
+        found[1].flags.writeable = False
+        if self.values.size <= _CACHE_CELLS:
+            self._observed[j] = found
+        return found
+
+    def current(self, j: int) -> Array:
+        """Return a copy of a column with its gaps filled."""
+        column = self.values[:, j].copy()
+        if j in self.fills:
+            column[self.gaps[j]] = self.fills[j]
+        return column
+
+    def take(self, rows: Array) -> Array:
+        """Return design rows, not to be written to. A visit gathers its recipients only once."""
+        if self._held is None or self._held[0] is not rows:
+            self._held = rows, self.design.take(rows, axis=0)
+        return self._held[1]
+
+    def put(self, j: int, fills: Array) -> None:
+        """Fill all the gaps of a column."""
+        self.fills[j] = fills
+        rows, coded = self.gaps[j], self.layout.code(j, fills)
+        span = slice(self.layout.starts[j], self.layout.starts[j + 1])
+        if self._gram is not None:
+            coded = coded.astype(self.design.dtype, copy=False)
+            old = self.take(rows)
+            change = coded - old[:, span]
+            shift = change.T @ old
+            self._gram[span] += shift
+            self._gram[:, span] += shift.T
+            self._gram[span, span] += change.T @ change
+        if span.stop == span.start + 1:
+            self.design[:, span.start][rows] = coded[:, 0]
+        else:
+            self.design[rows, span] = coded
+        self._held = None
+
+    def put_terms(self, first: int, values: Array) -> None:
+        """Overwrite consecutive derived variables in every row."""
+        span = slice(self.layout.starts[first], self.layout.starts[first] + values.shape[1])
+        scaled = (values - self.layout.center[span]) / self.layout.scale[span]
+        self.design[:, span] = np.where(np.isfinite(scaled), scaled, 0.0)
+        self._held = None
+        if self._gram is not None:
+            self._gram[span] = self.design[:, span].T @ self.design
+            self._gram[:, span] = self._gram[span].T
+
+    def refresh(self) -> None:
+        """Forget the running cross-product, so that its rounding errors cannot add up."""
+        self._gram = None
+
+    def cross(self, columns: Array, rows: Array, others: Array | None) -> Array:
+        """Return the cross-product of some columns over ``rows``; ``others`` are the rest."""
+        if 4 * len(columns) < self.layout.width:
+            return cross_product(self.design[np.ix_(rows, columns)])
+        full = None
+        if others is not None and len(others) < len(rows):
+            full = self._gram_without(others)
+        if full is None:
+            full = cross_product(self.design, rows)
+        return full.take(columns, axis=0).take(columns, axis=1)
+
+    def _gram_without(self, others: Array) -> Array | None:
+        if self._gram is None:
+            self._gram = cross_product(self.design)
+        rest = self._gram - cross_product(self.take(others))
+        # Where the other rows held nearly all of a column, the difference is mostly rounding.
+        return None if (rest.diagonal() < 0.05 * self._gram.diagonal()).any() else rest
+
+    def linear(self, columns: Array, coef: Array, rows: Array) -> Array:
+        """Return ``design[rows][:, columns] @ coef``."""
+        if self.serving:
+            return stable_product(self.design.take(rows, axis=0).take(columns, axis=1), coef)
+        full = np.zeros((self.layout.width, *coef.shape[1:]), dtype=self.design.dtype)
+        full[columns] = coef
+        if 2 * len(rows) < len(self) or (self._held is not None and self._held[0] is rows):
+            return self.take(rows) @ full
+        return (self.design @ full).take(rows, axis=0)

@@ -1,0 +1,295 @@
+"""What the imputers share: fitting streams, and serving new rows."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+
+from skmice._checks import check_choice, check_flag, check_integer
+from skmice._numerics._noise import entropy_from
+from skmice._storage import StoredEstimator
+from skmice._table import as_table, check_columns, check_input_features, encode, fill_table
+from skmice._types import Array, Label, Table
+from skmice.chained import _events, _results
+from skmice.chained._inputs import RowSettings
+from skmice.chained._job import Chain, Job, Stream
+from skmice.chained._parallel import run_streams
+from skmice.chained._planner import Planner
+from skmice.chained._resume import check_continues, checksum
+from skmice.chained._serving import Batch, Server
+from skmice.chained._settings import Settings
+from skmice.chained._setup import methods_of, predictor_matrix_of
+from skmice.chained._stream import check_data
+from skmice.chained._survey import Survey
+from skmice.imputations import Imputations
+
+
+class BaseImputer(TransformerMixin, StoredEstimator):
+    """An imputer on the chained-equations engine. A subclass supplies ``_settings``."""
+
+    output: str
+    duplicates: str
+    add_indicator: bool
+    keep_imputations: bool
+    n_jobs: int | None
+    verbose: int
+    random_state: Any
+
+    def _settings(self, table: Table) -> Settings:
+        """Check the estimator's own parameters and translate them for the engine."""
+        raise TypeError(f"{type(self).__name__} must define _settings.")
+
+    def _check_output_settings(self) -> None:
+        check_choice("output", self.output, ("single", "mean", "pooling"))
+        check_choice("duplicates", self.duplicates, ("independent", "same"))
+        check_flag("add_indicator", self.add_indicator)
+
+    def _plan(self, table: Table, given: RowSettings) -> Planner:
+        self._check_output_settings()
+        check_flag("keep_imputations", self.keep_imputations)
+        check_flag("warm_start", getattr(self, "warm_start", False))
+        check_integer(
+            "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
+        )
+        if self.n_jobs is not None and (
+            not isinstance(self.n_jobs, int | np.integer) or not self.n_jobs
+        ):
+            raise ValueError(
+                f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
+            )
+        if self.output != "pooling":
+            given.y = None
+        return Planner(Survey(self._settings(table), table, given))
+
+    def _fit(self, X: Table, given: RowSettings, *, own_draws: bool = False) -> Imputations | None:
+        """Fit. The estimator changes only once nothing can fail any more."""
+        table = as_table(X)
+        planner = self._plan(table, given)
+        survey, settings = planner.survey, planner.settings
+        warm = getattr(self, "warm_start", False) and self.__sklearn_is_fitted__()
+        job = Job(
+            planner.plan,
+            survey.data,
+            survey.rows,
+            None if survey.marked is survey.missing else survey.marked,
+            survey.init,
+            settings.overimpute == "sequential",
+            settings.max_stored_donors,
+            self._server.entropy if warm else entropy_from(self.random_state),
+        )
+        earlier = self._earlier_chains(job, settings.m) if warm else [None] * settings.m
+        check_data(job)
+        streams = run_streams(
+            job, earlier, self.n_jobs, self.verbose, getattr(self, "memory", None)
+        )
+        logs = [log for stream in streams for log in (stream.chain.events, stream.events)]
+        events = _events.merge([planner.events, *logs])
+        _events.issue_warnings(events)
+        wanted = self.keep_imputations or own_draws
+        imputations = _results.trained_imputations(table, job, streams) if wanted else None
+        check_columns(self, table, None)
+        incomplete = np.flatnonzero(survey.missing.any(axis=0)).tolist()
+        self._store(job, streams, incomplete, imputations)
+        self._events = events
+        return imputations
+
+    def _earlier_chains(self, job: Job, m: int) -> list[Chain | None]:
+        check_continues(job, m, self._server.plan, len(self._server.models), self._checksum)
+        return [*self._chains, *[None] * (m - len(self._chains))]
+
+    def _store(
+        self,
+        job: Job,
+        streams: list[Stream],
+        incomplete: list[int],
+        imputations: Imputations | None,
+    ) -> None:
+        self._server = Server(
+            job.plan, [stream.models for stream in streams], job.entropy, incomplete
+        )
+        self._checksum, self.n_iter_ = checksum(job), job.plan.sweeps
+        self._chains: list[Chain] = []
+        for name in ("imputations_", "chain_mean_", "chain_var_"):
+            vars(self).pop(name, None)
+        if self.keep_imputations and imputations is not None:
+            self._chains = [stream.chain for stream in streams]
+            self.imputations_ = imputations
+            self.chain_mean_, self.chain_var_ = imputations._chain_mean, imputations._chain_var
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("imputations_", "chain_mean_", "chain_var_"):
+            self._fitted()
+            raise AttributeError(
+                f"{name} is not kept with keep_imputations=False. Use impute(X), or refit."
+            )
+        return object.__getattribute__(self, name)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_server" in vars(self)
+
+    def _fitted(self) -> Server:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._server
+
+    @property
+    def events_(self) -> pd.DataFrame:
+        """What the run decided on its own, with where each event first occurred and how often."""
+        self._fitted()
+        return _events.as_frame(self._events)
+
+    @property
+    def methods_(self) -> dict[Label, Any]:
+        """By column: its estimator, its passive expression or function, or "" if not filled."""
+        return methods_of(self._fitted().plan)
+
+    @property
+    def predictor_matrix_(self) -> pd.DataFrame:
+        """The codes of the predictors (columns) that each column's model (rows) was offered."""
+        return predictor_matrix_of(self._fitted().plan)
+
+    def fit(
+        self, X: Table, y: Any = None, *, where: Any = None, ignore: Any = None, init: Any = None
+    ) -> Self:
+        """Run the streams, and keep their imputations and their last models.
+
+        Parameters
+        ----------
+        X : ndarray, or pandas, polars or pyarrow table, of shape (n, p)
+            The table with gaps. It is not modified.
+        y : array-like of shape (n,) or (n, k), default=None
+            Joins the imputation model if ``output="pooling"``; otherwise never looked at.
+        where : {"missing", "all", "observed", "none"} or table of bool, default=None
+            The cells to impute; by default the missing ones. A labelled table
+            may hold only some of the columns.
+        ignore : array-like of bool of shape (n,), default=None
+            Rows that are imputed like new rows, but never learned from.
+        init : table shaped like X, default=None
+            Start values for all streams, in place of random observed values.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, RowSettings(y, where, ignore, init))
+        return self
+
+    def fit_transform(
+        self, X: Table, y: Any = None, *, where: Any = None, ignore: Any = None, init: Any = None
+    ) -> Table:
+        """Fit, then transform X as if its rows were new.
+
+        With ``output="pooling"`` or ``where``, the streams' own draws are returned instead.
+
+        Parameters
+        ----------
+        X, y, where, ignore, init
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        table
+            As from :meth:`transform`.
+        """
+        own_draws = where is not None or self.output == "pooling"
+        imputations = self._fit(X, RowSettings(y, where, ignore, init), own_draws=own_draws)
+        if not own_draws or imputations is None:
+            return self.transform(X)
+        table, schema = as_table(X), self._server.plan.schema
+        missing = encode(table, schema).missing()
+        if self.output == "mean":
+            return self._assemble([_results.average(imputations, self._server)], missing)
+        return self._assemble(
+            list(imputations) if self.output == "pooling" else [imputations[0]], missing
+        )
+
+    def _batch(self, X: Table) -> tuple[Table, Batch]:
+        server = self._fitted()
+        self._check_output_settings()
+        table = as_table(X)
+        check_columns(self, table, server.plan.schema)
+        return table, Batch(server, table, self.duplicates == "independent")
+
+    def transform(self, X: Table) -> Table:
+        """Fill the gaps of new rows from the stored models. Nothing is learned or changed.
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            Rows with the columns seen in fit.
+
+        Returns
+        -------
+        table with n rows
+            In the container of X; see ``output`` and ``add_indicator``.
+        """
+        table, batch = self._batch(X)
+        server = batch.server
+        if self.output == "mean":
+            return self._assemble(
+                [fill_table(table, server.mean_schema, batch.average())], batch.missing
+            )
+        draws = batch.streams(len(server.models) if self.output == "pooling" else 1)
+        return self._assemble(
+            [fill_table(table, server.plan.schema, d) for d in draws], batch.missing
+        )
+
+    def _assemble(self, tables: list[Table], missing: Array) -> Table:
+        if self.add_indicator:
+            flags, names = missing[:, self._server.incomplete], self._indicator_names(None)
+            tables = [_results.with_indicators(table, flags, names) for table in tables]
+        if self.output == "pooling":
+            return _results.side_by_side(tables, self.get_feature_names_out())
+        return tables[0]
+
+    def impute(self, X: Table) -> Imputations:
+        """Impute new rows m times from the stored models.
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            Rows with the columns seen in fit.
+
+        Returns
+        -------
+        Imputations
+            Its first table is what :meth:`transform` gives with ``output="single"``.
+        """
+        table, batch = self._batch(X)
+        draws = batch.streams(len(batch.server.models))
+        return _results.new_imputations(table, batch.server.plan.schema, draws)
+
+    def _indicator_names(self, input_features: Any) -> list[str]:
+        names = check_input_features(self, input_features)
+        return [f"missingindicator_{names[j]}" for j in self._server.incomplete]
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the columns that :meth:`transform` gives.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The input's names, if fit saw none.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        m = len(self._fitted().models)
+        names = list(check_input_features(self, input_features))
+        if self.add_indicator:
+            names += self._indicator_names(input_features)
+        if self.output == "pooling":
+            names = [f"{name}__imp{i}" for i in range(1, m + 1) for name in names]
+        return np.array(names, dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = (
+            [] if self.output == "pooling" else ["float64", "float32"]
+        )
+        return tags

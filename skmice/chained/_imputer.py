@@ -1,0 +1,220 @@
+"""The chained-equations imputer."""
+
+import dataclasses
+from typing import Any, Self
+
+from skmice._table import as_table
+from skmice._types import Table
+from skmice.chained._base import BaseImputer
+from skmice.chained._inputs import RowSettings
+from skmice.chained._params import nested_params, with_param
+from skmice.chained._settings import Settings
+from skmice.chained._setup import Setup, setup_of
+
+_NESTED = ("method", "default_methods")
+
+
+class ChainedImputer(BaseImputer):
+    """Multiple imputation by chained equations (van Buuren and Groothuis-Oudshoorn 2011).
+
+    Each of ``m`` independent streams starts from random observed values, then
+    sweeps ``max_iter`` times over the columns, drawing each column's gaps from a
+    model of the others. ``imputations_`` holds the m completed tables, and
+    ``transform`` replays the last models on new rows. Settings name columns by
+    label, or by position for an array.
+
+    Parameters
+    ----------
+    m : int, default=5
+        The number of streams, and so of completed tables.
+    max_iter : int, default=5
+        Sweeps per stream. There is no stopping rule; 0 gives the start values.
+    method : str, Method or dict, default=None
+        One method for all columns, or a dict by column or block. ``""`` leaves a
+        column unfilled. In a dict, ``"~ expression"`` or a function of the table
+        computes its column passively. None uses ``default_methods``.
+    default_methods : dict, default=None
+        Methods by kind. Built in: numeric "pmm", binary "logreg", ordinal "polr",
+        nominal "polyreg"; "pmm" above 20 levels and "sample" above 500.
+    donors : int, default=None
+        If set, the donors of every method chosen by name or by default.
+    ridge : float, default=None
+        If set, the ridge penalty of every method chosen by name or by default.
+    predictor_matrix : DataFrame, array, dict, "quickpred" or callable, default=None
+        A row of codes per column or block: 0 unused, 1 predictor, and -2 (cluster),
+        2, 3 and 4 for two-level methods. A dict gives lists of predictors, or dicts
+        of codes. A function gets the table and returns one of these. A column
+        without a row is predicted by all the others.
+    collinearity_tol : float, default=1e-5
+        A linear model leaves out a predictor if the others explain all but this
+        share of its variance.
+    empty_fill : scalar or dict, default=None
+        The value for columns without any observed value, which otherwise stay empty.
+    formulas : str, list or dict, default=None
+        Models such as ``"y ~ x * z + bs(age, df=4)"``; a dot stands for all other
+        columns. Given alone, only their left sides and the columns named in
+        ``method`` are imputed; with ``predictor_matrix`` or ``blocks``, the rest too.
+    blocks : list, dict or {"scatter", "collect", "void"}, default=None
+        Groups of columns that are visited together. By default, one per column.
+    visit_sequence : list or {"roman", "arabic", "monotone", "revmonotone"}, default="roman"
+        The order of the blocks; a list may repeat or omit them. "monotone" with
+        ``max_iter=1`` predicts each column from the earlier ones only.
+    post : dict, default=None
+        By column, a function ``f(draws)`` or ``f(draws, rows)`` that returns changed draws.
+    bounds : dict, default=None
+        By column, ``(lower, upper)``: each a value, a column's label or None.
+        Wrap a label that is not text in a list, as in ``(0, [3])``.
+    applies : dict, default=None
+        By column, the condition (an expression or a function of the table) under
+        which it is filled, or ``(condition, value elsewhere)``.
+    cluster : hashable, default=None
+        The column of cluster ids. It selects two-level default methods.
+    categorical_features : list of labels or mask, default=None
+        Columns whose numbers are codes for categories.
+    overimpute : {"conditional", "sequential"}, default="conditional"
+        How observed cells marked by ``where`` are drawn: given the other columns'
+        real values (for calibration), or the synthetic values before them (for
+        synthetic data).
+    output : {"single", "mean", "pooling"}, default="single"
+        What ``transform`` returns: the first stream; the mean or mode over streams;
+        or all m side by side, imputed with ``y``, for a following pooling estimator.
+    duplicates : {"independent", "same"}, default="independent"
+        Whether identical rows of a batch get independent draws or the same one.
+    add_indicator : bool, default=False
+        Append a missingness flag for each column that had gaps in fit.
+    keep_imputations : bool, default=True
+        False keeps only what ``transform`` needs: no table and no chain statistics.
+    max_stored_donors : int, default=5000
+        The most donors kept per column and stream. They are real training values.
+    warm_start : bool, default=False
+        Continue the earlier fit after raising ``max_iter`` (the total) or ``m``.
+    memory : str, path or joblib.Memory, default=None
+        A folder that caches finished streams, so that an interrupted run resumes.
+    n_jobs : int, default=None
+        Streams to run at once through joblib. It never changes the result.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the streams. The first k streams do not depend on ``m``.
+
+    Attributes
+    ----------
+    imputations_ : Imputations
+        The m completed training tables.
+    chain_mean_, chain_var_ : ndarray of shape (n_features, max_iter, m)
+        The mean and variance of each column's filled gaps (of codes from 0 for categories).
+    n_iter_ : int
+        The sweeps run.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if all labels are text.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from skmice import ChainedImputer
+    >>> df = pd.DataFrame({"x": np.arange(30.0), "y": np.arange(30.0) * 2})
+    >>> df.loc[[3, 17], "y"] = np.nan
+    >>> imputer = ChainedImputer(m=3, random_state=0).fit(df)
+    >>> [int(table.isna().sum().sum()) for table in imputer.imputations_]
+    [0, 0, 0]
+    >>> new = pd.DataFrame({"x": [10.0], "y": [np.nan]})
+    >>> 16 <= imputer.transform(new)["y"].item() <= 24
+    True
+    """
+
+    def __init__(
+        self,
+        m: int = 5,
+        *,
+        max_iter: int = 5,
+        method: Any = None,
+        default_methods: Any = None,
+        donors: int | None = None,
+        ridge: float | None = None,
+        predictor_matrix: Any = None,
+        collinearity_tol: float = 1e-5,
+        empty_fill: Any = None,
+        formulas: Any = None,
+        blocks: Any = None,
+        visit_sequence: Any = "roman",
+        post: Any = None,
+        bounds: Any = None,
+        applies: Any = None,
+        cluster: Any = None,
+        categorical_features: Any = None,
+        overimpute: str = "conditional",
+        output: str = "single",
+        duplicates: str = "independent",
+        add_indicator: bool = False,
+        keep_imputations: bool = True,
+        max_stored_donors: int = 5000,
+        warm_start: bool = False,
+        memory: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.m = m
+        self.max_iter = max_iter
+        self.method = method
+        self.default_methods = default_methods
+        self.donors = donors
+        self.ridge = ridge
+        self.predictor_matrix = predictor_matrix
+        self.collinearity_tol = collinearity_tol
+        self.empty_fill = empty_fill
+        self.formulas = formulas
+        self.blocks = blocks
+        self.visit_sequence = visit_sequence
+        self.post = post
+        self.bounds = bounds
+        self.applies = applies
+        self.cluster = cluster
+        self.categorical_features = categorical_features
+        self.overimpute = overimpute
+        self.output = output
+        self.duplicates = duplicates
+        self.add_indicator = add_indicator
+        self.keep_imputations = keep_imputations
+        self.max_stored_donors = max_stored_donors
+        self.warm_start = warm_start
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def _settings(self, table: Table) -> Settings:
+        return Settings(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Settings)})
+
+    def get_setup(self, X: Table, *, where: Any = None, ignore: Any = None) -> Setup:
+        """Resolve and check the settings for a table, without running or changing anything.
+
+        Parameters
+        ----------
+        X, where, ignore
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        Setup
+        """
+        return setup_of(self._plan(as_table(X), RowSettings(where=where, ignore=ignore)))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; with ``deep``, also those such as ``method__bmi__donors``."""
+        params = super().get_params(deep)
+        for name in _NESTED if deep else ():
+            params.update(nested_params(name, getattr(self, name)))
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, also those such as ``method__donors`` and ``method__bmi__donors``."""
+        nested = [key for key in params if "__" in key and key.split("__")[0] in _NESTED]
+        changed = {key: value for key, value in params.items() if key not in nested}
+        for key in sorted(nested, key=len):  # an entry is replaced before its parameters are set
+            name, path = key.split("__", 1)
+            changed[name] = with_param(
+                name, changed.get(name, getattr(self, name)), path, params[key]
+            )
+        return super().set_params(**changed)

@@ -1,0 +1,252 @@
+"""Last stage of planning: lay out the design matrix and turn visits into steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skmice._numerics._sampling import spread_sample
+from skmice._table import Encoded, encode_series, encode_value
+from skmice._types import Array
+from skmice.chained._assign import Assignment, Visit
+from skmice.chained._constraints import check_bounds, read_constraints
+from skmice.chained._events import Events, note
+from skmice.chained._formulas import Terms, derived_inputs, learn_terms
+from skmice.chained._memory import check_memory
+from skmice.chained._order import ancestors, arrange
+from skmice.chained._plan import Plan, Step
+from skmice.chained._rules import make_rule
+from skmice.chained._survey import Survey
+from skmice.methods import Sample, Target
+from skmice.methods._layout import Layout, Task, learn_layout, make_task
+
+_START_VALUES = 1000
+
+
+class Planner:
+    """Builds a plan, and remembers what the set-up tables show."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.settings = survey, survey.settings
+        self.events: Events = {}
+        self.assignment = Assignment(survey, self.events)
+        filled = self.assignment.filled
+        self.constraints = read_constraints(
+            self.settings, survey.schema, filled, lambda: survey.sample
+        )
+        check_bounds(self.constraints, survey.columns, survey.data.values)
+        self.rules = {
+            j: make_rule(source, j, survey.sample, "The passive method")
+            for j, source in survey.choices.passive.items()
+            if filled[j]
+        }
+        self.upstream = ancestors(self._reads(), survey.columns)
+        self.visits = self._with_internal_visits()
+        self.layout = self._lay_out()
+        self.terms = self._add_terms()
+        self._add_indicators()
+        self.plan = self._finish()
+
+    def _reads(self) -> dict[int, set[int]]:
+        reads = {j: set(rule.inputs) for j, rule in self.rules.items()}
+        for j, constraint in self.constraints.items():
+            if constraint.applies:
+                reads[j] = reads.get(j, set()) | set(constraint.applies.inputs)
+        return reads
+
+    def _coded(self, visit: Visit) -> tuple[Visit, Array, int | None]:
+        if visit.method is None:
+            return visit, np.zeros(len(self.survey.columns), dtype=np.int8), None
+        feedback = {j for j, inputs in self.upstream.items() if inputs.intersection(visit.targets)}
+        return visit, *self.assignment.codes(visit, feedback)
+
+    def _with_internal_visits(self) -> list[tuple[Visit, Array, int | None]]:
+        """Add visits for y and for unfilled columns that others read, so gaps never spread."""
+        visits = [self._coded(visit) for visit in self.assignment.visits]
+        columns, labels = self.survey.columns, self.survey.labels
+        read = {j for inputs in self.upstream.values() for j in inputs}
+        for formula in filter(None, (block.formula for block in self.assignment.order)):
+            read.update(derived_inputs(formula, labels))
+        visited = {j for visit, _, _ in visits for j in visit.targets} | self.survey.cluster_columns
+        while visits:
+            read.update(np.flatnonzero(np.any([codes for _, codes, _ in visits], axis=0)).tolist())
+            lacking = sorted(j for j in read - visited if columns[j].modelled)
+            if not lacking:
+                break
+            computed = [j for j in lacking if j in self.survey.constants]
+            visited.update(lacking)
+            lacking = [j for j in lacking if j not in computed]
+            visits = [self._coded(self.assignment.internal(j)) for j in lacking] + visits
+        return visits
+
+    def _lay_out(self) -> Layout:
+        survey = self.survey
+        wanted = {
+            j
+            for visit, _, _ in self.visits
+            if not isinstance(visit.method, Sample)
+            for j in visit.targets
+        }
+        crowded = [
+            j for j in self.assignment.crowded - wanted if not any(c[j] for _, c, _ in self.visits)
+        ]
+        uncoded = {*crowded, *survey.cluster_columns}
+        values = survey.training.values
+        check_memory(survey.columns, uncoded, len(values), sum(survey.cells), self.settings.m)
+        return learn_layout(survey.columns, self._with_passive_values(values), uncoded)
+
+    def _with_passive_values(self, values: Array) -> Array:
+        """Give a wholly missing passive column some values, from which to take its scale."""
+        for j, rule in self.rules.items():
+            if np.isnan(values[:, j]).all():
+                computed = encode_series(rule.on(self.survey.sample.copy()), self.survey.columns[j])
+                values = values.copy(order="F")
+                values[: len(computed), j] = np.where(np.isfinite(computed), computed, np.nan)
+        return values
+
+    def _add_terms(self) -> dict[object, Terms]:
+        found: dict[object, Terms] = {}
+        for block in self.assignment.order:
+            if block.formula and block.formula.derived and block.name not in found:
+                inputs = derived_inputs(block.formula, self.survey.labels)
+                for j in inputs:
+                    if j in block.members or not self.survey.columns[j].modelled:
+                        raise ValueError(
+                            f"The formula {block.formula.text!r} cannot use {self.survey.labels[j]!r} "
+                            "in a term: it is the target, an identifier or empty. Remove the term."
+                        )
+                terms, values = learn_terms(block.formula, inputs, self.survey.started(inputs))
+                found[block.name] = replace(terms, first=len(self.layout.kinds))
+                self.layout = self.layout.with_terms(terms.names, values)
+        return found
+
+    def _add_indicators(self) -> None:
+        for j, constraint in self.constraints.items():
+            column = self.survey.columns[j]
+            # An empty cell and a spare level are both coded as the mean, so each needs a flag.
+            if constraint.applies and (np.isnan(constraint.elsewhere) or column.spare):
+                constraint.indicator = len(self.layout.kinds)
+                name = f"{column.label} does not apply"
+                self.layout = self.layout.with_terms([name], np.array([[0.0], [1.0]]))
+
+    def _step(self, visit: Visit, codes: Array, cluster: int | None) -> Step:
+        j, terms = visit.targets[0], self.terms.get(visit.block.name)
+        every = np.zeros(len(self.layout.kinds), dtype=np.int8)
+        every[: len(codes)] = codes
+        for k, constraint in self.constraints.items():
+            if constraint.indicator is not None:
+                every[constraint.indicator] = min(codes[k], 1)
+        if terms is not None and visit.method is not None:
+            every[terms.first : terms.first + len(terms.names)] = 1
+        every[self._constant] = 0
+        task = make_task(self.layout, visit.targets, every, cluster, self.settings.collinearity_tol)
+        if visit.method is None:
+            return self._computed_step(task)
+        self._check_method(visit, cluster)
+        if (
+            len(visit.targets) == 1
+            and self.layout.constant[j]
+            and not getattr(self.constraints.get(j), "bounds", None)
+        ):
+            return Step(task, self.survey.choices.build("sample"), siblings=visit.siblings)
+        return Step(task, visit.method, terms=terms, siblings=visit.siblings)
+
+    def _computed_step(self, task: Task) -> Step:
+        j = task.targets[0]
+        if j in self.rules:
+            return Step(task, rule=self.rules[j])
+        value = encode_value(self.survey.constants[j], self.survey.columns[j], "empty_fill")
+        return Step(task, constant=value)
+
+    def _check_method(self, visit: Visit, cluster: int | None) -> None:
+        assert visit.method is not None
+        for j in visit.targets:
+            column = self.survey.columns[j]
+            if visit.method.two_level and cluster is None:
+                raise ValueError(
+                    f"Method {visit.method.name!r} for column {column.label!r} needs clusters. "
+                    "Set cluster, or mark the cluster column with -2 in predictor_matrix."
+                )
+            try:
+                visit.method.check_settings(Target(column, self.layout, j))
+            except ValueError as error:
+                raise ValueError(
+                    f"Method {visit.method.name!r} for column {column.label!r}: {error}"
+                ) from error
+
+    def _finish(self) -> Plan:
+        survey = self.survey
+        self._constant = np.flatnonzero(self.layout.constant[: len(survey.columns)])
+        self._constant = self._constant[~np.isin(self._constant, list(self.rules))]
+        steps = arrange(
+            [self._step(*visit) for visit in self.visits], self.upstream, self.constraints
+        )
+        self._settle_dtypes(steps)
+        self._report()
+        outcomes = range(len(survey.labels), len(survey.columns))
+        without_y = [
+            without(s, outcomes, self.layout) for s in steps if s.task.targets[0] not in outcomes
+        ]
+        drawn = {j for step in steps if step.method for j in step.task.targets}
+        limit = min(_START_VALUES, self.settings.max_stored_donors)
+        return Plan(
+            survey.schema,
+            survey.outcomes,
+            self.layout,
+            steps,
+            without_y if outcomes else None,
+            self.constraints,
+            self.assignment.filled,
+            {j: _start_values(survey.training, j, limit) for j in sorted(drawn)},
+            self.settings.max_iter,
+        )
+
+    def _settle_dtypes(self, steps: list[Step]) -> None:
+        for step in steps:
+            for j in step.task.targets:
+                column = self.survey.columns[j]
+                free = step.rule is not None or (step.method is not None and step.method.continuous)
+                free = free or getattr(self.constraints.get(j), "post", None) is not None
+                shown = j < len(self.survey.labels) and self.assignment.filled[j]
+                if free and shown and column.family == "integer" and column.kind == "numeric":
+                    column.to_float = True
+        for column in self.survey.schema.columns:
+            if column.to_float:
+                note(
+                    self.events,
+                    column.label,
+                    "",
+                    "Its fills need not be whole numbers, so it comes back as float.",
+                )
+
+    def _report(self) -> None:
+        self.assignment.report_unfilled()
+        for j in self._constant:
+            if self.survey.columns[j].modelled and j not in self.survey.cluster_columns:
+                lone = np.count_nonzero(~np.isnan(self.survey.training.values[:, j])) == 1
+                filled = (
+                    j < len(self.survey.labels)
+                    and self.assignment.filled[j]
+                    and self.survey.cells[j] > 0
+                )
+                held = "one observed value" if lone else "the same value in every observed row"
+                message = f"It has {held}, so it predicts nothing and its gaps get that value."
+                note(self.events, self.survey.columns[j].label, "", message, loud=lone and filled)
+
+
+def _start_values(data: Encoded, j: int, limit: int) -> Array:
+    column = data.values[:, j]
+    return spread_sample(column[column == column], limit)
+
+
+def without(step: Step, variables: range | list[int], layout: Layout) -> Step:
+    """Return a step whose model does not read some variables."""
+    if not len(variables):
+        return step
+    task = step.task
+    dropped = list(variables)
+    if step.terms and set(step.terms.inputs) & set(variables):
+        dropped += range(step.terms.first, step.terms.first + len(step.terms.names))
+        step = replace(step, terms=None)
+    keep = ~np.isin(layout.source[task.inputs[1:]], dropped)
+    columns = np.concatenate([[0], task.inputs[1:][keep], task.columns[len(task.inputs) :]])
+    return replace(step, task=replace(task, columns=columns, codes=task.codes[keep]))

@@ -1,0 +1,105 @@
+"""Turn draws into ``Imputations`` and into the outputs of ``transform``."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from skmice._table import (
+    Schema,
+    container_of,
+    copy_table,
+    encode,
+    fill_table,
+    from_frame,
+    restore_cells,
+    to_frame,
+)
+from skmice._types import Array, Table
+from skmice.chained._job import Job, Stream, unpack
+from skmice.chained._serving import Draws, Server, typical
+from skmice.imputations import Imputations
+from skmice.imputations._cells import Cells
+
+
+def trained_imputations(table: Table, job: Job, streams: list[Stream]) -> Imputations:
+    """Collect the streams' own draws."""
+    plan = job.plan
+    packed = [stream.chain.fills if stream.draws is None else stream.draws for stream in streams]
+    copied, draws = {}, [Draws() for _ in streams]
+    for j in (j for j, filled in enumerate(plan.filled) if filled):
+        rows, column = job.output_rows(j), plan.columns[j]
+        if job.marked is None and j in job.data.foreign:  # an ignored row's unseen level stays
+            shown = ~np.isin(rows, job.data.foreign[j][0])
+        else:
+            shown = np.full(len(rows), True)
+        rows = rows[shown].astype(np.min_scalar_type(len(table)))
+        if not len(rows):
+            continue
+        if not (column.categorical or column.to_float) and all(
+            p[j].dtype.kind == "u" for p in packed
+        ):
+            copied[j] = Cells(rows, [p[j] for p in packed], copied=True)
+            continue
+        for own, p in zip(draws, packed, strict=True):
+            own[j] = rows, unpack(p[j], job.data.values[:, j], len(column.levels))[shown]
+    mean = np.stack([stream.chain.mean for stream in streams], axis=2)
+    variance = np.stack([stream.chain.variance for stream in streams], axis=2)
+    cells = {**_restored(table, plan.schema, draws), **copied}
+    return Imputations._from_cells(
+        copy_table(table), dict(sorted(cells.items())), len(streams), mean, variance
+    )
+
+
+def new_imputations(table: Table, schema: Schema, draws: list[Draws]) -> Imputations:
+    """Collect the draws for new rows."""
+    return Imputations._from_cells(copy_table(table), _restored(table, schema, draws), len(draws))
+
+
+def _restored(table: Table, schema: Schema, draws: list[Draws]) -> dict[int, Cells]:
+    """Restore all streams of a column at once, so that they share one dtype."""
+    array = container_of(table) == "numpy"
+    restored = restore_cells(
+        to_frame(table),
+        schema,
+        {
+            j: (rows, np.concatenate([own[j][1] for own in draws]))
+            for j, (rows, _) in draws[0].items()
+        },
+        keep_dtypes=array,
+    )
+    return {
+        j: Cells(rows, [values[i * len(rows) : (i + 1) * len(rows)] for i in range(len(draws))])
+        for j, (rows, values) in restored.items()
+    }
+
+
+def with_indicators(table: Table, flags: Array, names: Iterable[str]) -> Table:
+    """Append a column of flags per name."""
+    if container_of(table) == "numpy":
+        return np.hstack([table, flags.astype(object) if table.dtype.kind in "mM" else flags])
+    frame = to_frame(table)
+    extra = pd.DataFrame(flags, index=frame.index, columns=list(names))
+    clash = [name for name in extra.columns if name in frame.columns]
+    if clash:
+        raise ValueError(f"add_indicator would repeat the column {clash[0]!r}; rename that column.")
+    return from_frame(pd.concat([frame, extra], axis=1), table)
+
+
+def side_by_side(tables: list[Table], names: Array) -> Table:
+    """Join completed tables into the input of a pooling estimator."""
+    array = container_of(tables[0]) == "numpy"
+    frames = [to_frame(table).infer_objects() if array else to_frame(table) for table in tables]
+    joined = pd.concat(frames, axis=1).set_axis(list(names), axis=1)
+    return joined if array else from_frame(joined, tables[0])
+
+
+def average(imputations: Imputations, server: Server) -> Table:
+    """Return the table with the mean or mode of its imputed cells."""
+    schema = server.plan.schema
+    encoded = [encode(table, schema).values for table in imputations]
+    draws = {}
+    for j, cells in imputations._cells.items():
+        stacked = np.column_stack([values[cells.rows, j] for values in encoded])
+        draws[j] = cells.rows, typical(stacked, schema.columns[j].categorical)
+    return fill_table(imputations._table, server.mean_schema, draws)

@@ -1,0 +1,101 @@
+"""The resolved set-up, as tables that users can read and edit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skmice._types import Label
+from skmice.chained._plan import Plan
+from skmice.chained._planner import Planner
+from skmice.chained._predictors import CLUSTER
+
+
+@dataclass
+class Setup:
+    """What an imputer would do with a table; made by :meth:`ChainedImputer.get_setup`.
+
+    Edit the first four attributes and pass them back as the parameters of the
+    same names, and ``where`` to ``fit``.
+
+    Attributes
+    ----------
+    method : Series
+        By column: a name, an estimator, a passive expression or function, or "".
+    predictor_matrix : DataFrame
+        A row of codes per column.
+    blocks : dict
+        The columns of each block.
+    visit_sequence : list
+        Block names in the order asked for. Columns that depend on others follow those.
+    where : DataFrame of bool
+        The cells to impute.
+    cells : Series
+        The number of cells that each block imputes.
+    kinds : Series
+        By column: numeric, binary, ordinal, nominal, identifier or empty.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skmice import ChainedImputer
+    >>> df = pd.DataFrame({"a": [1.0, 2.0, None, 4.0], "b": [2.0, None, None, 7.0]})
+    >>> ChainedImputer().get_setup(df).cells.to_dict()
+    {'a': 1, 'b': 2}
+    """
+
+    method: pd.Series
+    predictor_matrix: pd.DataFrame
+    blocks: dict[Label, list[Label]]
+    visit_sequence: list[Label]
+    where: pd.DataFrame
+    cells: pd.Series
+    kinds: pd.Series
+
+
+def _index(labels: list[Label]) -> pd.Index:
+    return pd.Index(labels, tupleize_cols=False)
+
+
+def setup_of(planner: Planner) -> Setup:
+    """Show a planner's decisions."""
+    survey, plan = planner.survey, planner.plan
+    labels, index = survey.labels, _index(survey.labels)
+    specs = {j: v.spec for v in planner.assignment.visits if not v.siblings for j in v.targets}
+    blocks = {block.name: block.members for block in survey.blocks}
+    cells = [sum(survey.cells[j] for j in members if plan.filled[j]) for members in blocks.values()]
+    return Setup(
+        pd.Series([specs.get(j, "") for j in range(len(labels))], index=index, dtype=object),
+        predictor_matrix_of(plan),
+        {name: [labels[j] for j in members] for name, members in blocks.items()},
+        [block.name for block in planner.assignment.order],
+        pd.DataFrame(survey.marked, columns=index, index=getattr(survey.table, "index", None)),
+        pd.Series(cells, index=_index(list(blocks)), dtype=int),
+        pd.Series([column.kind for column in survey.schema.columns], index=index),
+    )
+
+
+def methods_of(plan: Plan) -> dict[Label, Any]:
+    """Return what fills each column."""
+    found: dict[int, Any] = {}
+    for step in (step for step in plan.steps if not step.siblings):
+        source = step.rule.source if step.rule else "constant"
+        shown = f"~{source}" if step.rule and isinstance(source, str) else source
+        found.update({j: clone(step.method) if step.method else shown for j in step.task.targets})
+    return {x: found[j] if plan.filled[j] else "" for j, x in enumerate(plan.schema.labels)}
+
+
+def predictor_matrix_of(plan: Plan) -> pd.DataFrame:
+    """Return the code of each predictor; the inputs of a formula's terms count as predictors."""
+    size, p = len(plan.layout.kinds), len(plan.filled)
+    matrix = np.zeros((len(plan.columns), size), dtype=int)
+    for step in (step for step in plan.steps if step.method and not step.siblings):
+        for j in step.task.targets:
+            matrix[j, step.terms.inputs if step.terms else []] = 1
+            matrix[j, plan.layout.source[step.task.inputs[1:]]] = step.task.codes
+            if step.task.cluster is not None:
+                matrix[j, step.task.cluster] = CLUSTER
+    index = _index(plan.schema.labels)
+    return pd.DataFrame(matrix[:p, :p], index=index, columns=index)

@@ -1,0 +1,168 @@
+"""Run one stream: start values, sweeps, then the models and draws that are kept."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skmice._numerics._noise import StreamNoise, generator
+from skmice._table import Encoded
+from skmice._types import Array
+from skmice.chained._events import Events, merge
+from skmice.chained._job import Chain, Job, Stream, pack, unpack
+from skmice.chained._output_draws import output_draws
+from skmice.chained._plan import Fitted, Step
+from skmice.chained._replay import compute_all, given_or, report_undefined
+from skmice.chained._visit import Visitor
+
+# Each part of a stream has a generator of its own, so that a run can stop and continue.
+_SWEEP, _COMPACT, _CLOSE = range(3)
+
+
+def run_stream(
+    job: Job, stream: int, earlier: Chain | None = None, tick: Callable[[], object] | None = None
+) -> Stream:
+    """Run a stream, or continue its ``earlier`` sweeps. ``tick`` is called after each visit."""
+    plan, rng = job.plan, generator(job.entropy, stream, _CLOSE)
+    visitor = start(job, stream, earlier)
+    chain = _sweep_all(job, visitor, earlier, tick)
+    closing: Events = {}
+    visitor.events, visitor.sweep = closing, plan.sweeps
+    report_undefined(visitor, plan.steps)
+    models = chain.models
+    if not (plan.outcomes and job.plain):
+        models = _fit_lacking(job, visitor, plan.steps, models, rng)
+    draws = None if job.plain else output_draws(job, visitor, models, rng)
+    if plan.steps_without_y is not None:
+        # A chain with y as one more unknown mixes too slowly, so new rows get models without it.
+        values = np.column_stack([visitor.space.current(j) for j in range(len(plan.columns))])
+        completed = Encoded(np.asfortranarray(values), visitor.space.data.foreign)
+        visitor = Visitor(plan, completed, stream, closing, serving=False, positions=job.rows)
+        visitor.sweep = plan.sweeps
+        models = _fit_lacking(
+            job, visitor, plan.steps_without_y, [None] * len(plan.steps_without_y), rng
+        )
+    return Stream(chain, models, draws, closing)
+
+
+def start(job: Job, stream: int, earlier: Chain | None = None) -> Visitor:
+    """Return a stream's table with its start values, or as its earlier sweeps left it."""
+    plan = job.plan
+    events = merge([earlier.events] if earlier else [])
+    visitor = Visitor(plan, job.training(), stream, events, serving=False, positions=job.rows)
+    space = visitor.space
+    if earlier is not None:
+        for j, packed in earlier.fills.items():
+            n_levels = len(plan.columns[j].levels)
+            copied = packed.dtype.kind == "u" and not n_levels
+            visitor.put(j, unpack(packed, space.values[:, j], n_levels), packed if copied else None)
+        return visitor
+    rng = generator(job.entropy, stream, _SWEEP, 0)
+    for j in plan.starts:
+        gaps = space.gaps[j]
+        if len(gaps):
+            seen = space.observed(j)[1]
+            fills = seen.take((rng.random(len(gaps)) * len(seen)).astype(np.intp))
+            rows = gaps if job.rows is None else job.rows[gaps]
+            visitor.put(j, fills if job.init is None else given_or(job.init, rows, j, fills))
+    compute_all(visitor, plan.steps)
+    return visitor
+
+
+def check_data(job: Job) -> None:
+    """Let each method that has work to do refuse the data, before any stream starts."""
+    steps = [s for s in job.plan.steps if s.method is not None and s.method._needs_data_check()]
+    if not steps:
+        return
+    visitor = start(job, 0)
+    for step in steps:
+        targets = [j for j in step.task.targets if j < len(job.plan.filled)]
+        if step.method and not step.siblings and any(len(job.output_rows(j)) for j in targets):
+            visitor.update_terms(step)
+            step.method.check_data(
+                visitor.fit_context(step, generator(job.entropy), None, False, False)
+            )
+
+
+def _sweep_all(
+    job: Job, visitor: Visitor, earlier: Chain | None, tick: Callable[[], object] | None
+) -> Chain:
+    plan, space = job.plan, visitor.space
+    models: list[Fitted | None] = list(earlier.models) if earlier else [None] * len(plan.steps)
+    mean, variance = np.full((2, len(plan.filled), plan.sweeps), np.nan)
+    done = 0
+    if earlier is not None:
+        done = earlier.mean.shape[1]
+        mean[:, :done], variance[:, :done] = earlier.mean, earlier.variance
+    work = [(i, step, visitor.recipients(step)) for i, step in enumerate(plan.steps)]
+    for sweep in range(done + 1, plan.sweeps + 1):
+        visitor.sweep = sweep
+        _sweep(job, visitor, work, models, tick)
+        for j, fills in space.fills.items():
+            if j < len(plan.filled) and plan.filled[j]:
+                mean[j, sweep - 1], variance[j, sweep - 1] = _moments(fills, j in plan.constraints)
+    fills = {
+        j: pack(x, visitor.donors[j], len(plan.columns[j].levels)) for j, x in space.fills.items()
+    }
+    space.refresh()
+    return Chain(fills, models, mean, variance, visitor.events)
+
+
+def _sweep(
+    job: Job,
+    visitor: Visitor,
+    work: list[tuple[int, Step, Array]],
+    models: list[Fitted | None],
+    tick: Callable[[], object] | None,
+) -> None:
+    last = visitor.sweep == job.plan.sweeps
+    rng = generator(job.entropy, visitor.stream, _SWEEP, visitor.sweep)
+    thinning = generator(job.entropy, visitor.stream, _COMPACT) if last else rng
+    visitor.space.refresh()
+    for i, step, rows in work:
+        if len(rows) and step.method is None:
+            visitor.compute(step)
+        elif len(rows) and step.method is not None:
+            before = models[i]
+            previous = before[0] if before and before[1] is None else None
+            visitor.update_terms(step)
+            fitted = visitor.fit(step, visitor.fit_context(step, rng, previous, last, True))
+            visitor.draw(step, fitted, rows, StreamNoise(rng, len(rows)))
+            if last:
+                models[i] = _compact(job, step, fitted, thinning)
+            else:
+                models[i] = fitted if step.method._reads_previous else None
+        if tick is not None:
+            tick()
+
+
+def _moments(fills: Array, may_be_empty: bool) -> tuple[float, float]:
+    if may_be_empty:
+        fills = fills[~np.isnan(fills)]
+    if len(fills) < 2:
+        return (fills.item() if len(fills) else np.nan), np.nan
+    mean = np.add.reduce(fills) / len(fills)
+    deviations = fills - mean
+    return mean, np.vdot(deviations, deviations) / (len(fills) - 1)
+
+
+def _compact(job: Job, step: Step, fitted: Fitted, rng: np.random.Generator) -> Fitted:
+    method = fitted[1] or step.method
+    assert method is not None
+    return method.compact(fitted[0], job.max_donors, rng), fitted[1]
+
+
+def _fit_lacking(
+    job: Job,
+    visitor: Visitor,
+    steps: list[Step],
+    models: list[Fitted | None],
+    rng: np.random.Generator,
+) -> list[Fitted | None]:
+    """Fit the models that no sweep needed, since a new row may lack any column."""
+    models = list(models)
+    for i, step in enumerate(steps):
+        if step.method is not None and models[i] is None:
+            visitor.update_terms(step)
+            context = visitor.fit_context(step, rng, None, True, not job.plain)
+            models[i] = _compact(job, step, visitor.fit(step, context), rng)
+    return models

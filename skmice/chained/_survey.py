@@ -1,0 +1,171 @@
+"""First stage of planning: what the table holds, read in the light of the settings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmice._checks import position_of
+from skmice._table import (
+    Encoded,
+    constant_column,
+    encode,
+    join,
+    labels_of,
+    learn_column,
+    learn_schema,
+    plain_frame,
+    take_rows,
+    to_frame,
+    with_spare_level,
+)
+from skmice._types import Array, Table, lazy
+from skmice.chained._blocks import make_blocks
+from skmice.chained._choice import Choices, is_blank, is_passive
+from skmice.chained._constraints import applies_entry
+from skmice.chained._inputs import (
+    RowSettings,
+    marked_cells,
+    read_outcomes,
+    start_values,
+    training_rows,
+)
+from skmice.chained._predictors import CLUSTER, read_rows
+from skmice.chained._settings import Settings, as_dict, by_column, positions_of
+
+_SAMPLE_ROWS = 200
+
+
+class Survey:
+    """The encoded table, its cells to impute, and the settings keyed by position."""
+
+    def __init__(self, settings: Settings, table: Table, given: RowSettings) -> None:
+        self.settings, self.table, self.labels = settings, table, labels_of(table)
+        self.blocks = make_blocks(settings, self.labels)
+        self.choices = Choices(settings, self.labels, self.blocks)
+        self.rows = training_rows(given.ignore, table)
+        names = [block.name for block in self.blocks]
+        self.matrix = read_rows(self._predictor_setting(), table, self.labels, names)
+        self.cluster = self._find_cluster()
+        self.cluster_columns = self._find_cluster_columns()
+        self._learn_columns()
+        self.data = encode(table, self.schema)
+        self.missing = self.data.missing()
+        self.marked = marked_cells(given.where, table, self.missing)
+        self.cells = np.count_nonzero(self.marked, axis=0).tolist()
+        self.init = start_values(given.init, table, self.schema, self.missing)
+        check_clusters(self.cluster_columns, self.labels, self.missing)
+        self.outcomes = []
+        if given.y is not None:
+            self.outcomes, outcome_data = read_outcomes(given.y, table, self.rows)
+            self.data = join([self.data, outcome_data])
+        self.columns = self.schema.columns + self.outcomes
+        self.training: Encoded = self.data if self.rows is None else self.data.take(self.rows)
+
+    def _predictor_setting(self) -> Any:
+        setting = self.settings.predictor_matrix
+        if not callable(setting) or self.rows is None:
+            return setting
+        return setting(take_rows(self.table, self.rows))
+
+    def _find_cluster(self) -> int | None:
+        if self.settings.cluster is None:
+            return None
+        return position_of(self.settings.cluster, self.labels, "cluster")
+
+    def _find_cluster_columns(self) -> set[int]:
+        coded = {int(j) for row in self.matrix.values() for j in np.flatnonzero(row == CLUSTER)}
+        if self.cluster is not None and coded - {self.cluster}:
+            raise ValueError(
+                f"cluster is {self.settings.cluster!r}, but predictor_matrix marks "
+                f"{self.labels[min(coded - {self.cluster})]!r} with -2. Name one cluster column."
+            )
+        return coded if self.cluster is None else {self.cluster}
+
+    def _learn_columns(self) -> None:
+        coded = positions_of(
+            self.settings.categorical_features, self.labels, "categorical_features"
+        )
+        self.schema = learn_schema(
+            self.table,
+            coded={*coded, *self.cluster_columns},
+            computed=self.choices.passive,
+            rows=self.rows,
+        )
+        self._recode_two_valued()
+        self._add_elsewhere_levels()
+        self.constants = self._read_empty_fill()
+
+    def _recode_two_valued(self) -> None:
+        """Read 0/1 numbers as categories where the user chose a method for categories."""
+        for block in self.blocks:
+            for j in block.members:
+                spec = self.choices.requested(block, j)
+                spec = self.choices.common if spec is None else spec
+                if spec is None or is_blank(spec) or is_passive(spec):
+                    continue
+                numeric = self.schema.columns[j].kind == "numeric"
+                if numeric and "numeric" not in self.choices.build(spec).kinds:
+                    series = to_frame(self.table).iloc[
+                        slice(None) if self.rows is None else self.rows, j
+                    ]
+                    if series.nunique() <= 2:
+                        self.schema.columns[j] = learn_column(self.labels[j], series, coded=True)
+
+    def _add_elsewhere_levels(self) -> None:
+        """Let ``applies`` give a value such as "not asked" that the column never held."""
+        for j, entry in by_column(self.settings.applies, self.labels, "applies").items():
+            column, value = self.schema.columns[j], applies_entry(entry)[1]
+            if column.family == "integer" and isinstance(value, float) and not value.is_integer():
+                column.to_float = True
+            if column.categorical and value is not None and value not in column.levels:
+                self.schema.columns[j] = with_spare_level(column, value)
+
+    def _read_empty_fill(self) -> dict[int, Any]:
+        setting, columns = self.settings.empty_fill, self.schema.columns
+        if as_dict(setting) is None:
+            values = dict.fromkeys(range(len(columns)), setting)
+        else:
+            values = by_column(setting, self.labels, "empty_fill")
+        if any(np.ndim(value) for value in values.values()):
+            raise ValueError(f"empty_fill must be one value or a dict by column; got {setting!r}.")
+        constants = {
+            j: v for j, v in values.items() if columns[j].kind == "empty" and not pd.isna(v)
+        }
+        for j, value in constants.items():
+            columns[j] = constant_column(columns[j], value)
+        return constants
+
+    @lazy
+    def clusters(self) -> Array | None:
+        """The training rows' cluster codes, if ``cluster`` is set."""
+        return (
+            None if self.cluster is None else self.training.values[:, self.cluster].astype(np.intp)
+        )
+
+    def started(self, variables: list[int], limit: int | None = None) -> pd.DataFrame:
+        """Decode training columns with each gap given some observed value, the same every time."""
+        values = self.training.values[:limit, variables]
+        for k, j in enumerate(variables):
+            whole, gaps = self.training.values[:, j], np.isnan(values[:, k])
+            seen = whole[~np.isnan(whole)]
+            if len(seen):
+                values[gaps, k] = np.random.default_rng(j).choice(seen, gaps.sum())
+            elif self.columns[j].modelled:
+                values[:, k] = 0.0
+        return plain_frame(values, [self.columns[j] for j in variables])
+
+    @lazy
+    def sample(self) -> pd.DataFrame:
+        """Some complete rows, on which to try the user's expressions and functions."""
+        return self.started(list(range(len(self.labels))), _SAMPLE_ROWS)
+
+
+def check_clusters(clusters: set[int], labels: list[Any], missing: Array) -> None:
+    """Refuse a row without a cluster id."""
+    for j in clusters:
+        if missing[:, j].any():
+            raise ValueError(
+                f"The cluster column {labels[j]!r} has no id in row {missing[:, j].argmax()}. "
+                "Give every row an id (one of its own if unknown), or drop such rows."
+            )

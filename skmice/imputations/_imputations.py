@@ -1,22 +1,57 @@
 """The sequence of completed tables."""
 
-from collections.abc import Sequence
-from typing import Any
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+from sklearn.utils.parallel import Parallel, delayed
+
+from skmice._checks import position_of
 from skmice._storage import dump_state, load_state
-from skmice._table import fill_frame, from_frame, to_frame
-from skmice._types import Array, Table
-from skmice.imputations._cells import Cells
+from skmice._table import container_of, copy_table, labels_of
+from skmice._table._combine import column_of, frame_of, index_of
+from skmice._types import Array, Label, Table
+from skmice.imputations import _forms
+from skmice.imputations._cells import Cells, completed_table
 
 
 class Imputations(Sequence[Any]):
-    """The m completed tables, built on demand."""
+    """The m completed tables: a read-only sequence.
+
+    It holds the incomplete table once, with the imputed cells of each stream, and
+    builds a new completed table on each access, in the container and dtypes that
+    went in. Indexing counts from 0, and a slice gives an ``Imputations`` of those
+    streams. Get one from an imputer's ``imputations_`` or ``impute``, or from
+    :meth:`from_long` or :meth:`load`.
+
+    Examples
+    --------
+    >>> from skmice import ChainedImputer
+    >>> import pandas as pd
+    >>> df = pd.DataFrame({"x": range(8), "y": [0, 2, None, 6, 8, None, 12, 14]})
+    >>> imputations = ChainedImputer(m=3, random_state=0).fit(df).imputations_
+    >>> imputations
+    <Imputations: 3 pandas tables of 8 rows and 2 columns; 2 imputed cells in 'y' (2)>
+    >>> imputations.apply(lambda table: int(table["y"].count()))
+    [8, 8, 8]
+    >>> imputations.imputed("y").shape
+    (2, 3)
+    >>> imputations.complete("long").columns.tolist()
+    ['.imp', '.id', 'x', 'y']
+    """
 
     _table: Table
     _cells: dict[int, Cells]
     _m: int
     _chain_mean: Array | None
     _chain_var: Array | None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError(
+            "Imputations are made by an imputer, by Imputations.from_long or by Imputations.load."
+        )
 
     @classmethod
     def _from_cells(
@@ -26,7 +61,7 @@ class Imputations(Sequence[Any]):
         m: int,
         chain_mean: Array | None = None,
         chain_var: Array | None = None,
-    ) -> "Imputations":
+    ) -> Self:
         """Take ownership of a table and its imputed cells, by column position."""
         self = cls.__new__(cls)
         self._table, self._cells, self._m = table, cells, m
@@ -37,13 +72,141 @@ class Imputations(Sequence[Any]):
         return self._m
 
     def __getitem__(self, index: Any) -> Any:
-        stream = range(self._m)[index]
-        frame = to_frame(self._table)
-        cells = {j: (c.rows, c.values(stream, frame.iloc[:, j])) for j, c in self._cells.items()}
-        return from_frame(fill_frame(frame, cells), self._table)
+        if isinstance(index, slice):
+            return self._streams(index)
+        if not hasattr(index, "__index__"):
+            raise TypeError(
+                f"Imputations are indexed by number, not by {index!r}; "
+                "imputed(label) gives a column's imputed cells."
+            )
+        if not -self._m <= operator.index(index) < self._m:
+            raise IndexError(f"There is no table {index}: the {self._m} tables count from 0.")
+        return completed_table(self._table, self._cells, range(self._m)[index])
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[stream] for stream in range(self._m))
+
+    def _streams(self, part: slice) -> Self:
+        m = len(range(self._m)[part])
+        if not m:
+            raise ValueError(f"The slice selects none of the {self._m} tables.")
+        cells = {j: Cells(c.rows, c.draws[part], c.copied) for j, c in self._cells.items()}
+        chains = [c if c is None else c[:, :, part] for c in (self._chain_mean, self._chain_var)]
+        return self._from_cells(self._table, cells, m, *chains)
+
+    def __repr__(self) -> str:
+        labels, (n, p) = labels_of(self._table), self._table.shape
+        counts = {labels[j]: len(c.rows) for j, c in self._cells.items() if len(c.rows)}
+        shown = [f"{label!r} ({count:,})" for label, count in list(counts.items())[:5]]
+        more = f" and {_count(len(counts) - 5, 'more column')}" if len(counts) > 5 else ""
+        return (
+            f"<Imputations: {_count(self._m, f'{container_of(self._table)} table')} of "
+            f"{_count(n, 'row')} and {_count(p, 'column')}; "
+            f"{_count(sum(counts.values()), 'imputed cell')}"
+            f"{' in ' if counts else ''}{', '.join(shown)}{more}>"
+        )
+
+    @property
+    def original(self) -> Table:
+        """A copy of the incomplete table."""
+        return copy_table(self._table)
+
+    @property
+    def where(self) -> pd.DataFrame:
+        """A DataFrame that is True in the imputed cells."""
+        marks = np.zeros(self._table.shape, dtype=bool, order="F")
+        for j, cells in self._cells.items():
+            marks[cells.rows, j] = True
+        pandas = container_of(self._table) == "pandas"
+        labels = self._table.columns.copy() if pandas else labels_of(self._table)
+        return pd.DataFrame(marks, index_of(self._table), labels, copy=False)
+
+    @property
+    def chain_mean(self) -> Array | None:
+        """The mean of the imputed cells by column, sweep and stream; None if not recorded."""
+        return None if self._chain_mean is None else self._chain_mean.copy()
+
+    @property
+    def chain_var(self) -> Array | None:
+        """The variance of the imputed cells by column, sweep and stream; None if not recorded."""
+        return None if self._chain_var is None else self._chain_var.copy()
+
+    def imputed(self, label: Label) -> pd.DataFrame:
+        """Return one column's imputed cells, without building any table.
+
+        Parameters
+        ----------
+        label : hashable
+            The column; its position for an array.
+
+        Returns
+        -------
+        DataFrame
+            A row per imputed cell, under its row label, and a column per stream, from 0.
+        """
+        j = position_of(label, labels_of(self._table), "imputed")
+        column = column_of(self._table, j)
+        none = np.empty(0, np.intp)
+        cells = self._cells.get(j, Cells(none, [none] * self._m, copied=True))
+        index = column.index.take(cells.rows.astype(np.intp))
+        return frame_of(cells.all_values(column), pd.RangeIndex(self._m), index)
+
+    def complete(self, action: Any = 1, include: bool = False) -> Any:
+        """Return the completed data in one of the forms of R's ``complete``.
+
+        Imputations are numbered from 1 here, as in R and in the column ``.imp``;
+        number 0 is the incomplete table. So ``complete(1)`` equals ``self[0]``.
+
+        Parameters
+        ----------
+        action : int, list of int or str, default=1
+            A number gives that table, and several give those tables stacked.
+            "all" gives a list, and "stacked" all tables below one another. "long"
+            puts ``.imp`` and ``.id`` (the row number, from 1) before those. "broad"
+            gives the columns a.1, b.1, a.2, b.2, and "repeated" a.1, a.2, b.1, b.2.
+        include : bool, default=False
+            Put the incomplete table first.
+
+        Returns
+        -------
+        table or list of tables
+            In the original container. Arrays give a DataFrame in the forms that name columns.
+        """
+        return _forms.complete(self, action, include)
+
+    def apply(self, func: Callable[[Any], Any], n_jobs: int | None = None) -> list[Any]:
+        """Call a function on each completed table, as R's ``with`` does.
+
+        Parameters
+        ----------
+        func : callable
+            Takes a table, which is its own to change.
+        n_jobs : int, default=None
+            Tables to work on at once, through joblib.
+
+        Returns
+        -------
+        list
+            The m results in order, ready for :func:`skmice.pool`.
+        """
+        if not callable(func):
+            raise TypeError(f"func must be a function that takes a table; got {func!r}.")
+        return Parallel(n_jobs)(delayed(_call)(func, table, i) for i, table in enumerate(self))
 
     def __getstate__(self) -> dict[str, Any]:
         return dump_state(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(load_state(state, "Imputations"))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _call(func: Callable[[Any], Any], table: Table, stream: int) -> Any:
+    try:
+        return func(table)
+    except Exception as error:
+        error.add_note(f"Raised on the completed table at index {stream}.")
+        raise

@@ -1,0 +1,8 @@
+"""Make gaps in complete data, by a known mechanism."""
+
+from skmice._public import publish
+from skmice.amputation._ampute import Ampute
+
+__all__ = ["Ampute"]
+
+publish(__name__)

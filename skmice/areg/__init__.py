@@ -1,0 +1,9 @@
+"""Multiple imputation by bootstrap additive regression."""
+
+from skmice._public import publish
+from skmice.areg._advice import Advice, advise
+from skmice.areg._imputer import AregImputer
+
+__all__ = ["Advice", "AregImputer", "advise"]
+
+publish(__name__)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from skmice._checks import warn
+from skmice._table import container_of
 from skmice._types import Array, Label
 from skmice.pooling._adapters import Fit, read_fit, split_stacked
 from skmice.pooling._rules import check_m, checked_dfcom
@@ -44,7 +44,7 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
     """Read at least two fits that have the same terms."""
     if extract is not None and not callable(extract):
         raise TypeError(f"extract must be a function of one fit; got {extract!r}.")
-    if isinstance(fits, pd.DataFrame):
+    if container_of(fits) != "numpy":
         fits = split_stacked(fits)
     elif isinstance(fits, Mapping):
         fits = fits.values()
@@ -55,7 +55,24 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
         )
     read = [read_fit(fit if extract is None else extract(fit)) for fit in fits]
     check_m(len(read))
-    return match_terms(read)
+    analysis = match_terms(read)
+    _warn_of_unknowns(analysis)
+    return analysis
+
+
+def _warn_of_unknowns(analysis: Analysis) -> None:
+    unknown = np.isnan(analysis.estimates + analysis.covariances.diagonal(axis1=1, axis2=2))
+    if unknown.any():
+        terms = [analysis.terms[j] for j in np.flatnonzero(unknown.any(axis=0))]
+        cause = (
+            "Its predictors are collinear, or a category has no rows: drop or merge them."
+            if any(fit.aliased for fit in analysis.fits)
+            else "Check that it converged."
+        )
+        warn(
+            f"Fit {unknown.any(axis=1).argmax()} (from 0) lacks an estimate or a variance, so the "
+            f"results for {terms} are missing. {cause}"
+        )
 
 
 def match_terms(fits: list[Fit]) -> Analysis:

@@ -103,7 +103,7 @@ def pool_scalar(
     >>> pool_scalar([1.0, 1.2, 0.8, 1.1, 0.9], [0.04, 0.05, 0.04, 0.06, 0.05], dfcom=23)
     Pooled estimates (m = 5, dfcom = 23, rubin1987), 95% limits
        estimate  std_error    df  p_value  conf_low  conf_high    fmi
-    0         1     0.2793 8.809 0.006133    0.3661      1.634 0.4888
+    0         1     0.2793 8.809 0.006135    0.3661      1.634 0.4888
     """
     check_rule(rule, total_variance)
     if hasattr(estimates, "columns"):

@@ -1,0 +1,312 @@
+"""What the pooling estimators share: impute, fit each table, and pool."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags, column_or_1d
+
+from skmice._checks import check_choice, warn
+from skmice._numerics._noise import entropy_from
+from skmice._storage import StoredEstimator
+from skmice._table import as_frame, check_columns
+from skmice._types import Array, Table
+from skmice.chained import ChainedImputer
+from skmice.pooling._design import Design, learn_design
+from skmice.pooling._formula import outcome_of, read_formula
+from skmice.pooling._intervals import Spread, pool_rows
+from skmice.pooling._models import Coefficients, Errors, Solver, fit_coefficients, run_all
+from skmice.pooling._result import PooledResult
+from skmice.pooling._source import Source
+from skmice.pooling._tables import Tables
+
+
+@dataclass
+class Outcome:
+    """The outcome, checked."""
+
+    values: Array  # numbers, or class codes; NaN in the gaps
+    for_imputer: pd.Series
+    classes: Array | None = None
+
+
+class BasePooling(StoredEstimator):
+    """A model fitted to m imputations. A subclass supplies the outcome's kind and the solver."""
+
+    model: Any
+    imputer: Any
+    formula: str | None
+    cov_type: str
+    n_jobs: int | None
+    random_state: Any
+
+    def _solver(self) -> Solver | None:
+        """Check ``model``, and return its solver, or None for a scikit-learn model."""
+        raise TypeError(f"{type(self).__name__} must define _solver.")
+
+    def _read_outcome(self, y: pd.Series) -> Outcome:
+        raise TypeError(f"{type(self).__name__} must define _read_outcome.")
+
+    def _plain_df(self) -> bool:
+        """Whether a single fit refers to Student's t, rather than to the normal distribution."""
+        return self.cov_type == "cluster"
+
+    def _check_outcomes(self, outcome: Outcome, values: Array) -> None:
+        """Check the outcomes of the m tables."""
+
+    def _keep(self, outcome: Outcome, values: Array) -> None:
+        """Store what a subclass needs of the outcome."""
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``imputer__donors`` and the like reach the default imputer too.
+
+        Parameters
+        ----------
+        **params : dict
+            Parameters of this estimator, its model or its imputer.
+
+        Returns
+        -------
+        self
+        """
+        nested = any(name.startswith("imputer__") for name in params)
+        if nested and params.get("imputer", self.imputer) is None:
+            params["imputer"] = ChainedImputer()
+        return super().set_params(**params)
+
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+        """Impute if need be, and fit the model to each completed table.
+
+        Parameters
+        ----------
+        X : table of shape (n, p), or Imputations
+            A table with gaps, the result of an imputer with ``output="pooling"``,
+            or an imputer's ``imputations_``.
+        y : array-like of shape (n,), default=None
+            The outcome. It joins the imputation model, and rows where it is
+            missing are left out of the analysis. Leave it out if the formula's
+            left side is a column of X; that column is imputed like any other.
+        groups : array-like of shape (n,), or column label, default=None
+            The clusters for ``cov_type="cluster"``. A column named here is no predictor.
+
+        Returns
+        -------
+        self
+        """
+        solver = self._solver()
+        self._check_errors(solver, groups)
+        seed = None if self.random_state is None else entropy_from(self.random_state)
+        source = Source(X, self.imputer, seed, self.n_jobs)
+        name = self._outcome_name(source.names, y)
+        reserved = source.reserved | ({str(groups)} if np.isscalar(groups) else set())
+        outcome = None if y is None else self._read_outcome(_one_column(y, source.n_rows))
+        if self.formula is not None:  # so that a mistake in it does not wait for the imputer
+            read_formula(self.formula, source.all_names(), reserved)
+        tables = source.tables(None if outcome is None else outcome.for_imputer, name)
+        if outcome is None:
+            outcome = self._read_outcome(tables.stacked(tables.find(str(name))))
+        values = np.broadcast_to(
+            outcome.values.reshape(-1, source.n_rows), (tables.m, source.n_rows)
+        )
+        rows = ~np.isnan(values).any(axis=0)
+        errors = Errors(self.cov_type, _cluster_codes(groups, tables, rows))
+        design = self._learn_design(tables.rows(rows), source.coded, reserved, not rows.all())
+        matrices, values = list(design.matrices(tables.rows(rows), tables.m)), values[:, rows]
+        if (values == values[0]).all() and all((x == matrices[0]).all() for x in matrices[1:]):
+            matrices, values = matrices[:1], values[:1]
+        self._check_outcomes(outcome, values)
+        if solver is None:
+            labels = values if outcome.classes is None else outcome.classes[values.astype(int)]
+            fitted: Any = self._fit_models(design, matrices, labels, seed)
+        else:
+            fitted = fit_coefficients(solver, design, matrices, values, errors, self.n_jobs)
+            if len(matrices) == 1 and not self._plain_df():
+                fitted.dfcom = np.inf
+        self._store(source, design, fitted, name, tables.m)
+        self._keep(outcome, values)
+        return self
+
+    def _check_errors(self, solver: Solver | None, groups: Any) -> None:
+        linear = isinstance(self.model, str) and self.model in ("ols", "gaussian")
+        kinds = ["nonrobust", "cluster", "HC0", *(["HC1", "HC2", "HC3"] if linear else [])]
+        check_choice(
+            f"cov_type for model={self.model!r}", self.cov_type, kinds if solver else kinds[:1]
+        )
+        if (self.cov_type == "cluster") != (groups is not None):
+            raise ValueError(
+                'cov_type="cluster" and fit(..., groups=) go together: give both, or neither.'
+            )
+
+    def _outcome_name(self, names: list[str], y: Any) -> str | None:
+        name = None if self.formula is None else outcome_of(self.formula, names)
+        if name is None and y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None. Pass y, "
+                "or a formula whose left side is a column of X."
+            )
+        if name is not None and y is not None:
+            raise ValueError(
+                f"The outcome is given twice: as y, and as the column {name!r} of X. "
+                "Leave out y, or drop the column."
+            )
+        return name
+
+    def _learn_design(
+        self, tables: Tables, coded: set[str], reserved: set[str], rows_dropped: bool
+    ) -> Design:
+        free = [j for j, name in enumerate(tables.names) if name not in reserved]
+        if self.formula is None:
+            return learn_design(tables, free, coded, None)
+        formula = read_formula(self.formula, tables.names, reserved)
+        unused = [tables.names[j] for j in free if j not in formula.inputs]
+        if rows_dropped and unused and formula.outcome is None:
+            warn(
+                f"Rows without y are left out, which biases the estimates if {unused} explain why "
+                "y is missing. To analyse imputed outcomes too, make y a column of X and name it "
+                "on the left of the formula."
+            )
+        return learn_design(tables, formula.inputs, coded, formula)
+
+    def _fit_models(
+        self, design: Design, matrices: list[Array], outcomes: Array, seed: int | None
+    ) -> list[Any]:
+        tasks = (
+            (_seeded(self.model, seed, i), matrix[:, int(design.intercept) :], y)
+            for i, (matrix, y) in enumerate(zip(matrices, outcomes, strict=True))
+        )
+        return run_all(_fit_model, tasks, self.n_jobs)
+
+    def _store(
+        self, source: Source, design: Design, fitted: Any, outcome: str | None, m: int
+    ) -> None:
+        check_columns(self, source.table, None)
+        self._design, self._m, self._no_gaps = design, m, source.no_gaps
+        self._serving = source.serving(outcome)
+        self._coefficients = fitted if isinstance(fitted, Coefficients) else None
+        self.imputer_ = source.imputer
+        self.estimators_ = fitted if isinstance(fitted, list) else None
+        self.terms_ = np.array(design.names[int(design.intercept) :], dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_design" in vars(self)
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    def _fitted(self, wanted: str, error: type[Exception] = ValueError) -> Coefficients:
+        self._check_fitted()
+        if self._coefficients is None:
+            raise error(
+                f"{wanted} needs a model with standard errors, and a scikit-learn model gives "
+                "predictions only. Use the default model, or see the fits in estimators_."
+            )
+        return self._coefficients
+
+    def _matrices(self, X: Table) -> Iterator[tuple[int, Array]]:
+        """Yield each imputation's number and design matrix, as its fit expects it."""
+        self._check_fitted()
+        tables = self._serving.tables(X, self.imputer_, self._m)
+        for i, matrix in enumerate(self._design.matrices(tables, self._m)):
+            if self._coefficients is None:
+                yield i, matrix[:, int(self._design.intercept) :]
+            else:
+                yield i, self._coefficients.centred(matrix)
+
+    def _model(self, i: int) -> Any:
+        assert self.estimators_ is not None
+        return self.estimators_[i % len(self.estimators_)]
+
+    def _pool_rows(self, pairs: list[tuple[Array, Array]], *, parameter: bool) -> Spread:
+        fitted = self._fitted("An interval")
+        estimates, variances = (np.array(part) for part in zip(*pairs, strict=True))
+        parameter = parameter and len(fitted.coef) > 1
+        return pool_rows(estimates, variances, fitted.dfcom, parameter=parameter)
+
+    def _term_names(self) -> list[str]:
+        return self._design.names
+
+    @property
+    def pooled_(self) -> PooledResult:
+        """The pooled estimates with their covariance, for contrasts and joint tests."""
+        fitted = self._fitted("pooled_", AttributeError)
+        estimates, within = fitted.uncentred(len(self._design.names))
+        return PooledResult(self._term_names(), estimates, within, fitted.dfcom)
+
+    def _estimates(self, wanted: str) -> tuple[Array, Array]:
+        """Return the intercepts and the slopes, with a row per linear predictor."""
+        outcomes = self._fitted(wanted, AttributeError).coef.shape[1]
+        table = np.nan_to_num(self.pooled_.estimate).reshape(outcomes, -1)
+        return (
+            (table[:, 0], table[:, 1:]) if self._design.intercept else (np.zeros(outcomes), table)
+        )
+
+    def summary(self, level: float = 0.95, *, exponentiate: bool = False) -> pd.DataFrame:
+        """Return the table of pooled estimates.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+        exponentiate : bool, default=False
+            Give the estimate and its limits as odds or rate ratios.
+
+        Returns
+        -------
+        DataFrame
+            As from :meth:`PooledResult.summary`.
+        """
+        self._fitted("summary()")
+        if self._no_gaps:
+            warn(
+                "X had no gaps, so this is a plain fit. If an earlier step filled them once, these "
+                'intervals are too narrow: pass X with its gaps, or use output="pooling".'
+            )
+        return self.pooled_.summary(level, exponentiate=exponentiate)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _one_column(y: Any, n_rows: int) -> pd.Series:
+    frame = as_frame(y, n_rows, "y")
+    if frame.shape[1] > 1 or np.ndim(y if hasattr(y, "ndim") else np.asarray(y, dtype=object)) > 1:
+        column_or_1d(np.empty((1, frame.shape[1])), warn=True)  # scikit-learn's warning or error
+    return frame.iloc[:, 0]
+
+
+def _cluster_codes(groups: Any, tables: Tables, rows: Array) -> Array | None:
+    if groups is None:
+        return None
+    if np.isscalar(groups):
+        codes = pd.factorize(tables.stacked(tables.find(str(groups))))[0].reshape(tables.m, -1)
+    else:
+        frame = as_frame(groups, len(rows), "groups")
+        if frame.shape[1] != 1:
+            raise ValueError(f"groups must be one column; got {frame.shape[1]}.")
+        codes = pd.factorize(frame.iloc[:, 0])[0][None]
+    codes = codes[:, rows]
+    if (codes < 0).any() or (codes != codes[0]).any() or np.ptp(codes) == 0:
+        raise ValueError(
+            "groups must give every row's cluster, without gaps, and two or more clusters."
+        )
+    return pd.factorize(codes[0])[0]
+
+
+def _seeded(model: Any, seed: int | None, i: int) -> Any:
+    """Clone a model, and seed those of its parts that the user has not."""
+    model = clone(model)
+    if seed is None:
+        return model
+    unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
+    return model.set_params(**dict.fromkeys(unset, (seed + i) % 2**32))
+
+
+def _fit_model(model: Any, X: Array, y: Array) -> Any:
+    return model.fit(X, y)

@@ -1,0 +1,112 @@
+"""The rows of a context by cluster: those of the training table, and those of new clusters."""
+
+import numpy as np
+
+from skmice._numerics._grouping import Grouping
+from skmice._types import Array
+from skmice.methods._context import DrawContext, FitContext, Rows
+
+# A standardised column that differs by less than this differs only by rounding.
+FLAT = 1e-5
+
+
+def clusters_of(rows: Rows) -> Array:
+    """Return the rows' cluster numbers. A table without clusters is one cluster."""
+    return np.zeros(len(rows), dtype=np.intp) if rows.clusters is None else rows.clusters
+
+
+def known_clusters(rows: Rows) -> int:
+    """Return the number of clusters seen in training."""
+    return max(len(rows.cluster_labels), 1)
+
+
+def grouping_of(rows: Rows) -> Grouping:
+    """Group training rows. Clusters without any of these rows are empty."""
+    return Grouping(clusters_of(rows), known_clusters(rows))
+
+
+def whole_table(context: FitContext) -> Rows:
+    """Return every training row, whether its target is observed or not."""
+    return Rows(context._space, context._task, np.arange(len(context._space)))
+
+
+def cluster_column(rows: Rows) -> str:
+    """Name the cluster column for a message."""
+    assert rows._task.cluster is not None
+    return repr(rows._space.columns[rows._task.cluster].label)
+
+
+def require_clusters(context: FitContext, y: Array, label: object, random_terms: int = 1) -> None:
+    """Refuse a column that is observed in too few clusters to show how clusters differ."""
+    held = np.count_nonzero(np.bincount(clusters_of(context)[~np.isnan(y)]))
+    needed = 2 * random_terms + 1
+    if held < needed:
+        fewer = "Use fewer random slopes, or drop" if random_terms > 1 else "Drop"
+        raise ValueError(
+            f"Column {label!r} is observed in {held} of the clusters in {cluster_column(context)}, "
+            f"but its model needs {needed}. {fewer} the cluster setting and list that column in "
+            "categorical_features, so that single-level methods give each cluster its own mean."
+        )
+
+
+def require_constant(context: FitContext, y: Array, label: object) -> None:
+    """Refuse a cluster-level column that varies within a cluster."""
+    varying = grouping_of(context).varying(y)
+    if len(varying):
+        raise ValueError(
+            f"Column {label!r} is imputed as a property of the cluster, but varies within "
+            f"cluster {context.cluster_labels[varying[0]]!r} of {cluster_column(context)}. "
+            "Correct its values, or impute it row by row, for instance with '2l.pmm'."
+        )
+
+
+class NewClusters:
+    """The recipients' clusters that training did not see, with all their rows in the batch.
+
+    ``recipients`` are positions in the context, ``index`` their clusters, and
+    ``uniform`` has one number for each cluster, the same in any batch.
+    """
+
+    def __init__(self, context: DrawContext, uniform: Array) -> None:
+        clusters = clusters_of(context)
+        self.recipients = np.flatnonzero(clusters >= known_clusters(context))
+        ids, first, self.index = np.unique(
+            clusters[self.recipients], return_index=True, return_inverse=True
+        )
+        self.uniform = uniform[self.recipients[first]]
+        batch = clusters_of(Rows(context._space, context._task, np.arange(len(context._space))))
+        members = np.flatnonzero(np.isin(batch, ids))
+        self.rows = Rows(context._space, context._task, members)
+        self.grouping = Grouping(ids.searchsorted(batch[members]), len(ids))
+
+    @classmethod
+    def find(cls, context: DrawContext) -> "NewClusters | None":
+        """Return the new clusters, if there are any."""
+        if not context.new_rows or context.clusters is None:
+            return None
+        uniform = context.cluster_uniform()  # in every batch, since keyed noise counts the calls
+        return (
+            cls(context, uniform) if (context.clusters >= known_clusters(context)).any() else None
+        )
+
+    def constant(self, y: Array, label: object) -> Array:
+        """Return each cluster's value of a cluster-level column, or NaN."""
+        varying = self.grouping.varying(y)
+        if len(varying):
+            row = self.rows.rows[self.grouping.index == varying[0]][0]
+            raise ValueError(
+                f"Column {label!r} is a property of the cluster, but varies within the new "
+                f"cluster of {cluster_column(self.rows)} that row {row} belongs to. Give that "
+                "cluster one value."
+            )
+        return self.grouping.extremes(y)[0]
+
+
+def by_recipient(
+    context: DrawContext, known: Array, new: NewClusters | None, fresh: Array
+) -> Array:
+    """Give each recipient its cluster's entry of ``known`` or, in a new cluster, of ``fresh``."""
+    entries = known.take(clusters_of(context), axis=0, mode="clip")
+    if new is not None:
+        entries[new.recipients] = fresh[new.index]
+    return entries

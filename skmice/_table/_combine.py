@@ -8,6 +8,7 @@ import pandas as pd
 
 from skmice._table._arrow import as_categorical, as_dictionary, is_arrow_dictionary
 from skmice._table._containers import container_of, to_frame
+from skmice._table._families import NUMBERS, family_of
 from skmice._table._restore import convert
 from skmice._types import Array, Label, Table
 
@@ -85,6 +86,27 @@ def _common_dtype(series: list[pd.Series]) -> Any:
     return dtype
 
 
+def check_stackable(label: Label, top: pd.Series, bottom: pd.Series) -> None:
+    """Refuse to stack columns whose values would change their meaning."""
+    top, bottom = as_categorical(top), as_categorical(bottom)
+    if not (top.count() and bottom.count()):
+        return
+    families = {family_of(top), family_of(bottom)}
+    if len(families) > 1 and not (families <= set(NUMBERS) or families == {"category", "text"}):
+        raise ValueError(
+            f"Column {label!r} is {top.dtype} above and {bottom.dtype} below. Give both one dtype."
+        )
+    ordered = [s for s in (top, bottom) if s.dtype == "category" and s.dtype.ordered]
+    if ordered and any(
+        stack_series([top, bottom]).cat.categories.tolist() != s.cat.categories.tolist()
+        for s in ordered
+    ):
+        raise ValueError(
+            f"Column {label!r} is ordered, but its levels differ above and below. "
+            "Give both the same categories."
+        )
+
+
 def stack_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Put tables with the same columns below one another. Labels that are positions run on."""
     first = frames[0]
@@ -103,5 +125,7 @@ def differs(first: Any, second: Any) -> Array:
     marks, both = left_gaps != right_gaps, ~(left_gaps | right_gaps)
     if left.dtype != right.dtype:
         left, right = left.astype(object), right.astype(object)
-    marks[both] = (left[both] != right[both]).to_numpy(dtype=bool)
+    left, right = left[both], right[both]
+    # In Arrow a NaN is a value, and one that differs from itself.
+    marks[both] = ((left != right) & ((left == left) | (right == right))).to_numpy(dtype=bool)
     return marks

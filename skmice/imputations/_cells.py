@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._storage import record
 from skmice._table import container_of, fill_frame, from_frame, to_frame
 from skmice._table._encode import plain_floats
 from skmice._types import Array, Table
 
 
-@record("cells")
 @dataclass
 class Cells:
     """Rows of one column, in increasing order, and what each stream put there.
@@ -25,6 +23,12 @@ class Cells:
     rows: Array
     draws: list[Any]
     copied: bool = False
+
+    @classmethod
+    def none(cls, m: int) -> "Cells":
+        """Describe a column that stays as it is."""
+        rows = np.empty(0, np.intp)
+        return cls(rows, [rows] * m, copied=True)
 
     def values(self, stream: int, original: pd.Series) -> Any:
         """Return one stream's values."""

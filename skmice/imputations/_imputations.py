@@ -9,12 +9,12 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from skmice._checks import position_of
-from skmice._storage import dump_state, load_state
 from skmice._table import container_of, copy_table, labels_of
 from skmice._table._combine import column_of, frame_of, index_of
 from skmice._types import Array, Label, Table
-from skmice.imputations import _forms
+from skmice.imputations import _forms, _joins, _long, _saving
 from skmice.imputations._cells import Cells, completed_table
+from skmice.imputations._files import PathLike
 
 
 class Imputations(Sequence[Any]):
@@ -146,8 +146,7 @@ class Imputations(Sequence[Any]):
         """
         j = position_of(label, labels_of(self._table), "imputed")
         column = column_of(self._table, j)
-        none = np.empty(0, np.intp)
-        cells = self._cells.get(j, Cells(none, [none] * self._m, copied=True))
+        cells = self._cells.get(j, Cells.none(self._m))
         index = column.index.take(cells.rows.astype(np.intp))
         return frame_of(cells.all_values(column), pd.RangeIndex(self._m), index)
 
@@ -193,11 +192,124 @@ class Imputations(Sequence[Any]):
             raise TypeError(f"func must be a function that takes a table; got {func!r}.")
         return Parallel(n_jobs)(delayed(_call)(func, table, i) for i, table in enumerate(self))
 
+    @classmethod
+    def from_long(
+        cls, long: Table, *, imp: Label = ".imp", id: Label | None = ".id", where: Any = None
+    ) -> Self:
+        """Reverse ``complete("long", include=True)``, as R's ``as.mids`` does.
+
+        Parameters
+        ----------
+        long : table
+            The incomplete data, numbered 0, and each completed table, in any order.
+        imp : hashable, default=".imp"
+            The column of imputation numbers.
+        id : hashable or None, default=".id"
+            The column that matches rows, and labels them unless it is 1, 2, 3, ...
+            Without one, rows are matched by position.
+        where : table of bool, default=None
+            The imputed cells. By default, those that any imputation fills or changes.
+
+        Returns
+        -------
+        Imputations
+            Without chain statistics.
+        """
+        return cls._from_cells(*_long.split_long(long, imp, id, where))
+
+    def filter(self, condition: Any) -> Self:
+        """Keep some rows, the same in every table.
+
+        Parameters
+        ----------
+        condition : callable or array of bool
+            A flag per row, or a function that computes those from the *incomplete*
+            table. A row whose flag is missing is dropped.
+
+        Returns
+        -------
+        Imputations
+            Without chain statistics.
+        """
+        return self._from_cells(*_joins.filter_rows(self, condition))
+
+    def join_rows(self, other: Any) -> Self:
+        """Add rows below, as R's ``rbind`` does.
+
+        Parameters
+        ----------
+        other : Imputations or table
+            With the same columns, in any order, and the same m. A plain table keeps its gaps.
+
+        Returns
+        -------
+        Imputations
+            Its chain statistics are those of all imputed cells together.
+        """
+        return self._from_cells(*_joins.join_rows(self, other))
+
+    def join_columns(self, other: Any) -> Self:
+        """Add columns to the right, as R's ``cbind`` does.
+
+        Parameters
+        ----------
+        other : Imputations, table, Series or dict
+            With the same rows in the same order, and the same m. A dict holds columns,
+            or single values to repeat. A repeated label gets the suffix .1, .2, ...
+
+        Returns
+        -------
+        Imputations
+        """
+        return self._from_cells(*_joins.join_columns(self, other))
+
+    def join_streams(self, other: "Imputations") -> Self:
+        """Add the tables of another run on the same data, as R's ``ibind`` does.
+
+        Parameters
+        ----------
+        other : Imputations
+            From the same model and cells, with another seed.
+
+        Returns
+        -------
+        Imputations
+            Shorter chain statistics are padded with NaN.
+        """
+        return self._from_cells(*_joins.join_streams(self, other))
+
+    def save(self, path: PathLike) -> None:
+        """Write one file that :meth:`load` reads in this and every later release.
+
+        It keeps the container, labels, dtypes and chain statistics, and holds no
+        code. An existing file is replaced only once the new one is complete.
+
+        Parameters
+        ----------
+        path : str or path
+            By convention it ends in ``.skmice``.
+        """
+        _saving.save(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file written by :meth:`save`, without executing anything in it.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        Imputations
+        """
+        return cls._from_cells(*_saving.load(path))
+
     def __getstate__(self) -> dict[str, Any]:
-        return dump_state(vars(self))
+        return _saving.to_tree(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(load_state(state, "Imputations"))
+        vars(self).update(vars(self._from_cells(*_saving.from_tree(state))))
 
 
 def _count(number: int, noun: str) -> str:

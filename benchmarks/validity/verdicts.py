@@ -1,0 +1,65 @@
+"""The standards that the results are held to. Each function returns the rows that miss one."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.validity.cells import CELLS
+
+BAND = 0.935, 0.965
+FLOOR = 0.93
+# Some 150 figures are compared, so two standard errors would flag several by chance.
+_STANDARD_ERRORS = 3
+_ROUNDING = 0.0005
+_CELL = ["scenario", "method", "term"]
+
+
+def _ours(results: pd.DataFrame) -> pd.DataFrame:
+    return results[(results["software"] == "skmice") & (results["term"] != "value_rmse")]
+
+
+def outside_band(results: pd.DataFrame) -> pd.DataFrame:
+    """Proper parametric methods under the true model cover 93.5% to 96.5%."""
+    exact = [(cell.scenario, cell.label) for cell in CELLS if cell.exact]
+    rows = _ours(results)
+    rows = rows[pd.MultiIndex.from_frame(rows[["scenario", "method"]]).isin(exact)]
+    return rows.loc[~rows["coverage"].between(*BAND), [*_CELL, "coverage", "replications"]]
+
+
+def without_a_good_method(results: pd.DataFrame) -> pd.DataFrame:
+    """In every scenario one of skmice's methods covers 93% for all terms."""
+    rows = _ours(results).query("method not in ('complete', 'listwise')")
+    worst = rows.groupby(["scenario", "method"], as_index=False)["coverage"].min()
+    best = worst.loc[worst.groupby("scenario")["coverage"].idxmax()]
+    return best[best["coverage"] < FLOOR]
+
+
+def worse_than_r(results: pd.DataFrame) -> pd.DataFrame:
+    """No method falls further below 95% than R's, by more than two standard errors."""
+    both = _ours(results).merge(results[results["software"] == "R"], on=_CELL, suffixes=("", "_r"))
+    loss = both["coverage_r"].clip(upper=0.95) - both["coverage"]
+    error = np.hypot(both["coverage_mcse"], both["coverage_mcse_r"])
+    return both.loc[loss > 2 * error, [*_CELL, "coverage", "coverage_r", "replications"]]
+
+
+def unlike_the_book(results: pd.DataFrame) -> pd.DataFrame:
+    """The published figures are met within three standard errors of the difference."""
+    book = pd.read_csv(Path(__file__).with_name("published.csv"), comment="#")
+    both = results.merge(book, on=_CELL, suffixes=("", "_book"))
+    widening = np.sqrt(1 + both["replications"] / both["replications_book"])
+    misses = []
+    for measure in ("bias", "coverage", "width", "rmse"):
+        found, printed = both[measure], both[f"{measure}_book"]
+        allowed = _STANDARD_ERRORS * both[f"{measure}_mcse"] * widening + _ROUNDING
+        rows = both[["software", *_CELL]].assign(measure=measure, found=found, book=printed)
+        misses.append(rows[(found - printed).abs() > allowed])
+    return pd.concat(misses).sort_values([*_CELL, "measure"])
+
+
+def with_failures(results: pd.DataFrame) -> pd.DataFrame:
+    """No replication fails."""
+    return results.loc[results["failures"] > 0, ["software", *_CELL, "failures"]]
+
+
+STANDARDS = outside_band, without_a_good_method, worse_than_r, unlike_the_book, with_failures

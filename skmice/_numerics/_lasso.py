@@ -5,8 +5,9 @@ quick logistic solver penalises the intercept. Predictors are standardised here.
 Coefficient vectors begin with the intercept, which is never penalised.
 """
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,17 +58,21 @@ def tuned_lasso(X: Array, y: Array, weights: Array, folds: Array, *, binary: boo
 
 
 def _tune_normal(Xt: Array, y: Array, weights: Array, folds: Array, penalties: Array) -> LassoFit:
-    both = np.vstack([Xt, y])
-    cross, loss = weighted_cross(both, weights), np.zeros(len(penalties))
+    both, loss = np.vstack([Xt, y]), np.zeros(len(penalties))
+    cross = None if len(Xt) > 2 * len(y) else weighted_cross(both, weights)
+
+    def path_without(held: Array, grid: Array) -> Array:
+        if cross is None:
+            return _wide_path(np.delete(both, held, axis=1), np.delete(weights, held), grid)
+        return _normal_path(cross - weighted_cross(both[:, held], weights[held]), grid)
+
     for fold in range(folds.max() + 1):
         held = np.flatnonzero(folds == fold)
-        part = both[:, held]
-        path = _normal_path(cross - weighted_cross(part, weights[held]), penalties)
-        loss += (path @ part[:-1] - part[-1]) ** 2 @ weights[held]
+        loss += (path_without(held, penalties) @ Xt[:, held] - y[held]) ** 2 @ weights[held]
     best = int(loss.argmin())
     # At the first penalty no slope may survive by rounding.
     chosen = penalties[best : best + 1] * (1 if best else 2)
-    return LassoFit(_normal_path(cross, chosen)[0], penalties[best], loss[best])
+    return LassoFit(path_without(np.arange(0), chosen)[0], penalties[best], loss[best])
 
 
 def _normal_equations(cross: Array, total: float) -> tuple[Array, Array]:
@@ -82,17 +87,40 @@ def _normal_path(cross: Array, penalties: Array) -> Array:
     return np.column_stack([(cross[0, -1] - slopes @ cross[0, 1:-1]) / cross[0, 0], slopes])
 
 
+def _wide_path(both: Array, weights: Array, penalties: Array) -> Array:
+    """``_normal_path`` from the rows [1, X, y], without a matrix of all pairs of predictors."""
+    shares = weights / weights.sum()
+    means = both[1:] @ shares
+    scaled = (both[1:] - means[:, None]) * np.sqrt(shares)
+
+    @functools.cache
+    def gram_row(j: int) -> Array:
+        row = scaled[:-1] @ scaled[j]
+        row[j] += _RIDGE
+        return row
+
+    def gram_rows(active: Array) -> Array:
+        return np.reshape([gram_row(j) for j in active.tolist()], (len(active), len(means) - 1))
+
+    slopes = _follow_path(gram_rows, scaled[:-1] @ scaled[-1], penalties)
+    return np.column_stack([means[-1] - slopes @ means[:-1], slopes])
+
+
 def lasso_path(gram: Array, xty: Array, penalties: Array) -> Array:
     """Minimise ``b @ gram @ b / 2 - xty @ b + penalty * |b|`` exactly, for falling penalties.
 
     Between the penalties at which a predictor enters or leaves, the solution is
     ``base - penalty * rate`` (Osborne, Presnell and Turlach 2000). Returns one row each.
     """
+    return _follow_path(lambda active: gram.take(active, axis=0), xty, penalties)
+
+
+def _follow_path(gram_rows: Callable[[Array], Array], xty: Array, penalties: Array) -> Array:
     p, rising = len(xty), -penalties
     path, signs, done = np.zeros((len(penalties), p)), np.zeros(p), 0
     for _ in range(50 * p + 1):
         active = signs.nonzero()[0]
-        rows, own = gram.take(active, axis=0), signs.take(active)
+        rows, own = gram_rows(active), signs.take(active)
         solved = _solve(rows.take(active, axis=1), np.array([xty.take(active), own]))
         (base, rate), (fitted, slope) = solved, solved @ rows
         rest = xty - fitted

@@ -110,6 +110,8 @@ class Multinomial(Likelihood):
     The first row of ``Xt`` is the intercept.
     """
 
+    good_progress = 0.25
+
     def __init__(self, Xt: Array, counts: Array) -> None:
         super().__init__(Xt, counts.sum(axis=0))
         self.counts = counts.astype(Xt.dtype, copy=False)
@@ -133,8 +135,15 @@ class Multinomial(Likelihood):
         shares /= norm
         eta *= self.counts
         value = total(np.add.reduce(eta) - self.weights * np.log(norm))
-        gradient = (self.counts[1:] - self.weights * shares[1:]) @ self.Xt.T
-        return value, gradient.ravel().astype(float, copy=False)
+        return value, self._against_predictors(self.counts[1:] - self.weights * shares[1:])
+
+    def _against_predictors(self, residuals: Array) -> Array:
+        # BLAS is several times faster on such a thin product when it fits in the cache.
+        parts = chunks(self.Xt)
+        sums = (residuals[:, parts[0]] @ self.Xt[:, parts[0]].T).astype(float, copy=False)
+        for part in parts[1:]:
+            sums += residuals[:, part] @ self.Xt[:, part].T
+        return sums.ravel()
 
     def information(self) -> Array:
         k, q = len(self.counts) - 1, len(self.Xt)
@@ -167,7 +176,7 @@ class Multinomial(Likelihood):
         def times_information(vector: Array) -> Array:
             change = self._scores(vector)
             change -= np.add.reduce(change * shares)
-            return ((change[1:] * shares[1:] * self.weights) @ self.Xt.T).ravel().astype(float)
+            return self._against_predictors(change[1:] * shares[1:] * self.weights)
 
         def guide(vector: Array) -> Array:
             # The baseline is treated like any other level, and then subtracted.

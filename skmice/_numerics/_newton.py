@@ -16,8 +16,6 @@ TOLERANCE = 1e-2
 # The last step is not checked, so it must be short in the parameters' own units too.
 _LAST_STEP = 4.0
 _MAX_STEPS, _MAX_TRIALS = 200, 40
-# The information matrix is reused while each step shrinks that length by this factor.
-_GOOD_PROGRESS = 0.04
 # A pivot below this share of its diagonal entry has lost too many single-precision digits.
 _SINGLE_PIVOT = 1e-4
 _CHUNK_BYTES = 2**19
@@ -28,6 +26,10 @@ class Likelihood(ABC):
 
     The work is done in the precision of ``Xt``; parameters and results are double.
     """
+
+    # The information matrix is reused while each step shrinks the next one's squared length
+    # by this factor. The dearer the matrix, the more patience it repays.
+    good_progress = 0.04
 
     def __init__(self, Xt: Array, weights: Array) -> None:
         self.Xt, self.weights = Xt, weights.astype(Xt.dtype, copy=False)
@@ -126,7 +128,7 @@ def _climb(likelihood: Likelihood, theta: Array, tol: float, max_steps: int) -> 
         if moved is None:
             return None
         theta, value, gradient = moved
-        enough = _GOOD_PROGRESS * length
+        enough = likelihood.good_progress * length
     return None
 
 

@@ -14,8 +14,10 @@ def chunk_rows(matrix: Array) -> int:
 
 def cross_product(matrix: Array, rows: Array | None = None) -> Array:
     """Return M'M over some rows. Chunks are summed in double precision."""
+    step = max(chunk_rows(matrix), 4096)
+    if rows is None and len(matrix) <= step:
+        return (matrix.T @ matrix).astype(np.float64, copy=False)
     total = np.zeros((matrix.shape[1],) * 2)
-    step = chunk_rows(matrix)
     for start in range(0, len(matrix if rows is None else rows), step):
         stop = start + step
         part = matrix[start:stop] if rows is None else matrix.take(rows[start:stop], axis=0)

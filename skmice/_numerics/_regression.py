@@ -65,19 +65,24 @@ def centered(cross: Array) -> Array:
     return cross[1:, 1:] - np.outer(cross[0, 1:], cross[0, 1:] / cross[0, 0])
 
 
-def factorize(cross: Array, p: int, ridge: float, tol: float, noise: float) -> Factor:
-    """Factor the normal equations, leaving out constant and dependent predictors."""
-    size, n = p + 1, cross[0, 0]
-    raw = cross.diagonal()[:size]
-    spread = raw - cross[0, :size] ** 2 / n
-    spread[0] = 0.0
+def factorize(
+    cross: Array, p: int, ridge: float, tol: float, noise: float, distinct: int | None = None
+) -> Factor:
+    """Factor the normal equations, leaving out constant and dependent predictors.
+
+    ``distinct`` is the number of different rows, where a bootstrap has repeated some.
+    """
+    size, n = p + 1, cross.item(0)
+    distinct = round(n) if distinct is None else distinct
+    raw, sums = cross.diagonal()[:size], cross[0, :size]
+    spread = raw - sums * sums / n
     penalty = ridge * spread
     lower, failed = _penalised_cholesky(cross[:size, :size], penalty)
     # Pivots this far above the penalty prove that no column depends on the others.
-    floor = (tol + 1000 * ridge) * spread + (1000 * noise) * raw
-    if not failed and n - size >= 3 and (lower.diagonal() ** 2 > floor).all():
+    pivots, floor = lower.diagonal(), min(tol + 1000 * (ridge + noise), 1.0) * raw
+    if not failed and distinct - size >= 3 and not np.count_nonzero(pivots * pivots < floor):
         return Factor(lower, slice(size), penalty, size)
-    kept, crowded = _usable(cross, p, tol, noise)
+    kept, crowded = _usable(cross, p, distinct, tol, noise)
     lower, failed = _penalised_cholesky(cross[np.ix_(kept, kept)], penalty[kept])
     if failed:
         raise np.linalg.LinAlgError("the predictors' cross-product is not positive definite")
@@ -90,9 +95,9 @@ def _penalised_cholesky(matrix: Array, penalty: Array) -> tuple[Array, int]:
     return lapack.dpotrf(work.T, lower=1, overwrite_a=1)
 
 
-def _usable(cross: Array, p: int, tol: float, noise: float) -> tuple[Array, bool]:
+def _usable(cross: Array, p: int, n: int, tol: float, noise: float) -> tuple[Array, bool]:
     """Choose independent predictors by pivoted Cholesky, few enough to leave a residual."""
-    sums, n = centered(cross), round(cross[0, 0])
+    sums = centered(cross)
     varying = np.flatnonzero(sums.diagonal()[:p] > noise * cross.diagonal()[1 : p + 1])
     tol = max(tol, noise)
     kept = _independent(sums, varying, tol)
@@ -124,10 +129,9 @@ def least_squares(cross: Array, factor: Factor, weights: Array | None = None) ->
         xty = (weights @ cross[size:, :size])[factor.kept]
         yty = weights @ cross[size:, size:] @ weights
     coef = lapack.dpotrs(factor.lower, xty, lower=1)[0]
-    rss = yty - coef @ (xty + factor.penalty * coef)
-    n = cross[0, 0]
-    df = max(round(n) - len(coef), 1)
-    return LinearFit(factor, factor.expand(coef), max(rss, 0.0), yty - xty[0] ** 2 / n, df)
+    rss, n = float(yty - coef.dot(xty + factor.penalty * coef)), cross.item(0)
+    tss, df = float(yty) - xty.item(0) ** 2 / n, max(round(n) - len(coef), 1)
+    return LinearFit(factor, factor.expand(coef), max(rss, 0.0), tss, df)
 
 
 def canonical_weights(cross: Array, factor: Factor, noise: float) -> Array:

@@ -6,18 +6,20 @@ groups begin at ``tie_start``, and ``tie_weight`` accumulates one
 Bayesian-bootstrap weight per tied donor, group after group from ``tie_offset``.
 """
 
+import math
+
 import numpy as np
 
 from skmice._types import Array, Model
 
 # Identical rows get scores that differ by a few units in the last place.
-_TIE_ULPS = {4: 2 * np.finfo(np.float32).eps, 8: 256 * np.finfo(np.float64).eps}
-_SORT_RECIPIENTS_ABOVE = 256
+_TIE_ULPS = {4: 2 * 2.0**-23, 8: 256 * 2.0**-52}
+_SORT_RECIPIENTS_ABOVE = 64
 
 
 def sort_scores(scores: Array) -> tuple[Array, Array]:
     """Return the sorted scores and their positions."""
-    if scores.dtype != np.float32 or len(scores) < 2000:
+    if scores.dtype != np.float32 or len(scores) < 400:
         order = scores.argsort()
         return scores[order], order
     # Read as a double, (score bits, position) sorts like the score, and a plain
@@ -32,19 +34,18 @@ def make_pool(scores: Array, rng: np.random.Generator | None) -> Model:
     """Prepare donors for the search. Without ``rng``, tied donors are equally likely."""
     ordered, order = sort_scores(scores)
     pool = {"scores": ordered, "order": order}
-    reach = max(abs(ordered[0]), abs(ordered[-1]))
-    if not np.isfinite(reach):
+    if not math.isfinite(ordered.item(-1) - ordered.item(0)):
         raise FloatingPointError("the donors' scores are not finite")
-    tied = ordered[1:] - ordered[:-1] <= _TIE_ULPS[ordered.itemsize] * _typical(ordered, reach)
-    if tied.any():
+    tied = ordered[1:] - ordered[:-1] <= _TIE_ULPS[ordered.itemsize] * _typical(ordered)
+    if np.count_nonzero(tied):
         pool.update(_tie_groups(tied, rng))
     return pool
 
 
-def _typical(ordered: Array, reach: float) -> float:
+def _typical(ordered: Array) -> float:
     # One wild score must not make all the others look tied.
-    inner = max(abs(ordered[len(ordered) // 100]), abs(ordered[-1 - len(ordered) // 100]))
-    return inner if inner > 0 else reach
+    skip = len(ordered) // 100
+    return max(-ordered.item(skip), ordered.item(-1 - skip))
 
 
 def _tie_groups(tied: Array, rng: np.random.Generator | None) -> Model:

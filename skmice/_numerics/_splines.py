@@ -47,7 +47,7 @@ def _quantile_knots(ordered: Array, nk: int, low: bool, high: bool) -> list[floa
         knots = _quantiles(ordered, outer, 1 - outer, 2 * count)
     if 5 <= len(ordered) < _SMALL_SAMPLE:
         knots[0] = knots[0] if low else ordered.item(4)
-        knots[-1] = knots[-1] if high else ordered.item(-5)
+        knots[count - 1] = knots[count - 1] if high else ordered.item(-5)
     return knots
 
 
@@ -75,16 +75,20 @@ def curved_terms(x: Array, terms: Array) -> Array:
     first, own, penultimate, last = terms[:, :, None]
     # Beyond the last knot the cubes cancel to a line. Adding that line loses no digits.
     inside = np.minimum(x, last)
-    values = (x - inside) * (3 * (last - own) * (penultimate - own))
+    values = x - inside
+    values *= 3 * (last - own) * (penultimate - own)
     values += _positive_cube(inside - own)
-    values -= _positive_cube(inside - penultimate) * ((last - own) / (last - penultimate))
-    values /= (last - first) ** 2
+    inside -= penultimate
+    values -= _positive_cube(inside) * ((last - own) / (last - penultimate))
+    values *= 1 / (last - first) ** 2
     return values
 
 
 def _positive_cube(x: Array) -> Array:
-    np.maximum(x, 0.0, out=x)
-    return x * x * x
+    cube = np.maximum(x, 0.0)
+    cube *= x
+    cube *= x
+    return cube
 
 
 def invert(grid: Array, curve: Array, levels: Array, uniform: Array) -> Array:

@@ -23,7 +23,7 @@ from skmice._numerics._splines import curved_terms, invert, place_knots, terms_o
 from skmice._types import Array, Label, Model
 from skmice.methods._context import FitContext, Rows
 
-_CHUNK_ROWS = 1024
+_CHUNK_ROWS = 2048
 _GRID_POINTS = 1000
 
 
@@ -67,7 +67,7 @@ def observed_of(context: FitContext, linear: list[Label], tlinear: bool) -> Obse
 def choose_basis(data: Observed, rows: Array, nk: int) -> Model:
     """Place knots on some rows, in which repeats count."""
     bendable = data.bendable if nk else data.bendable[:0]
-    values = np.ascontiguousarray(data.X.take(bendable, axis=1).take(rows, axis=0).T)
+    values = data.X.T[bendable].take(rows, axis=1)
     values.sort(axis=1)
     terms = [terms_of(place_knots(ordered, nk)) for ordered in values]
     own = place_knots(np.sort(data.y[rows]), nk) if data.bendable_target else np.empty(0)
@@ -79,7 +79,7 @@ def choose_basis(data: Observed, rows: Array, nk: int) -> Model:
 
 
 def _curves(basis: Model, X: Array) -> Array:
-    return curved_terms(X.T[basis["columns"]], basis["terms"])
+    return curved_terms(X.T[basis["columns"]].astype(np.float64, copy=False), basis["terms"])
 
 
 def _target_columns(basis: Model, T: Array) -> Array:

@@ -265,7 +265,8 @@ class Areg(Method):
         scores = fitted_values(own, data.X) / own["spread"]
         # The sign of a canonical variate is arbitrary, so two fits may disagree on it.
         if data.categorical or fit["target_terms"].size:
-            return scores if (scores - scores.mean()) @ fitted_values(fit, data.X) >= 0 else -scores
+            agreement = (scores - scores.mean()) @ transformed_target(fit, data.T)
+            return scores if agreement >= 0 else -scores
         return scores
 
     def _log_empty_windows(self, context: FitContext, model: Model) -> None:

@@ -69,7 +69,8 @@ def admissible(rule: Rule, recipients: Rows, originals: Array) -> list[Array]:
         asking = _frame(recipients, originals_of(recipients)[new]).astype(object)
         for i, (_, recipient) in zip(new, asking.iterrows(), strict=True):
             where = f"column {recipients.target.label!r}, row {recipients.rows[i]}"
-            flags = _checked(rule(recipient, donors), len(donors), where, recipients._space.serving)
+            answer = rule(recipient, donors.copy())  # the rule may write to its argument
+            flags = _checked(answer, len(donors), where, recipients._space.serving)
             known[rows[i]] = np.packbits(flags)
     return [known[row] for row in rows]
 

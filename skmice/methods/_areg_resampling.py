@@ -11,6 +11,8 @@ from skmice.methods._context import FitContext
 _REDRAWS = 10
 # Even two resamples in a row keep a level with this many rows, but for a chance of 1e-11.
 _SAFE_ROWS = 40
+# So many rows are usually enough to show that no level is rare.
+_GLANCE_ROWS = 500
 
 
 class Resampler:
@@ -58,15 +60,23 @@ class Resampler:
 def _rare_levels(context: FitContext) -> list[tuple[Array, Array]]:
     """For each category of the model with levels that may get lost: its codes, and those."""
     space, found = context._space, []
+    glance = context._rows[:: max(len(context) // _GLANCE_ROWS, 1)]
     for j in dict.fromkeys([*context._task.targets, *context._sources.tolist()]):
         if j < len(space.columns) and space.columns[j].categorical:
             n_levels = len(space.columns[j].coded_levels)
-            codes = np.fmin(space.current(j).take(context._rows), n_levels).astype(np.intp)
-            counts = np.bincount(codes)[:n_levels]
+            if _tally(space.values[:, j][glance], n_levels)[1].min() >= _SAFE_ROWS:
+                continue
+            codes, counts = _tally(space.current(j)[context._rows], n_levels)
             levels = np.flatnonzero((counts > 0) & (counts < _SAFE_ROWS))
             if len(levels):
                 found.append((codes, levels))
     return found
+
+
+def _tally(values: Array, n_levels: int) -> tuple[Array, Array]:
+    """Return the codes, with one more for a gap, and how often each level occurs."""
+    codes = np.fmin(values, n_levels).astype(np.intp)
+    return codes, np.bincount(codes, minlength=n_levels)[:n_levels]
 
 
 def check_group(context: FitContext, group: Label) -> None:

@@ -6,6 +6,7 @@ from skmice._types import Array
 from skmice.methods._context import FitContext
 
 NO_POINTS = np.empty((1, 0)), np.empty(0)
+_FOLD = 16
 
 
 def spread_points(center: Array, low: Array, high: Array) -> Array:
@@ -32,11 +33,8 @@ def pseudo_points(context: FitContext, columns: Array) -> tuple[Array, Array]:
     design = context._space.design
     if context._complement is None:
         design = design.take(context._rows, axis=0)
-    Xt = design.T[columns]
-    mean = np.add.reduce(Xt, axis=1, dtype=float) / len(design)
-    low, high = np.minimum.reduce(Xt, axis=1), np.maximum.reduce(Xt, axis=1)
-    Xt -= mean.astype(Xt.dtype)[:, None]
-    half = np.sqrt(np.vecdot(Xt, Xt) / (4 * len(design) - 4))
+    mean, sd, low, high = _summary(design)[:, columns]
+    half = sd / 2
     points = spread_points(mean, np.maximum(mean - half, low), np.minimum(mean + half, high))
     weights = np.full(2 * p + 2, (p + 1) / (2 * p))
     extra_points, extra_weights = [], []
@@ -51,6 +49,24 @@ def pseudo_points(context: FitContext, columns: Array) -> tuple[Array, Array]:
         np.concatenate([points[:, 2:], *extra_points], axis=1),
         np.concatenate([weights[2:], *extra_weights]),
     )
+
+
+def _summary(design: Array) -> Array:
+    """Return the mean, SD, minimum and maximum of every column."""
+    n, width = design.shape
+    whole = n - n % _FOLD
+    # NumPy reduces short rows slowly, so several are laid side by side.
+    folded, rest = design[:whole].reshape(-1, _FOLD * width), design[whole:]
+
+    def reduced(how: np.ufunc, of_folded: Array, of_rest: Array) -> Array:
+        return how.reduce(np.concatenate([of_folded.reshape(-1, width), of_rest]), dtype=float)
+
+    mean = reduced(np.add, np.add.reduce(folded), rest) / n
+    squares = reduced(np.add, np.einsum("ij,ij->j", folded, folded), rest * rest)
+    sd = np.sqrt(np.maximum(squares - n * mean * mean, 0.0) / (n - 1))
+    low = reduced(np.minimum, np.minimum.reduce(folded, initial=np.inf), rest)
+    high = reduced(np.maximum, np.maximum.reduce(folded, initial=-np.inf), rest)
+    return np.array([mean, sd, low, high])
 
 
 def _nominal_spans(context: FitContext, columns: Array) -> list[slice]:

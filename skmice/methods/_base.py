@@ -73,6 +73,8 @@ class Method(TransformerMixin, StoredEstimator):
     two_level: ClassVar[bool] = False
     # False frees a large model as soon as it has drawn, and leaves ``context.previous`` None.
     _reads_previous: ClassVar[bool] = True
+    # True if visits to a small table are so short that workers would only slow them.
+    _quick: ClassVar[bool] = False
 
     def __init__(self, *, random_state: Any = None) -> None:
         self.random_state = random_state

@@ -11,7 +11,7 @@ from scipy.special import logit
 
 from skmice._checks import check_flag
 from skmice._numerics._logit import Binary
-from skmice._numerics._newton import maximize
+from skmice._numerics._newton import TOLERANCE, Likelihood, maximize
 from skmice._numerics._regression import normal_draw
 from skmice._numerics._sampling import categorical
 from skmice._types import Array, Model
@@ -23,6 +23,8 @@ from skmice.methods._linear import screen
 
 # The draw's covariance changes quickly near separation, so this fit is taken further.
 _POSTERIOR_TOLERANCE = 1e-4
+# A draw lies a standard error from the estimate in every direction, so it needs fewer digits.
+_DRAW_TOLERANCE = 0.1
 _GATHER_ROWS = 2048
 
 
@@ -45,6 +47,16 @@ def transposed_design(context: FitContext, columns: Array, points: Array | None 
     if extra:
         Xt[:, len(rows) :] = points
     return Xt
+
+
+def bootstrap_weights(context: FitContext) -> Array:
+    """Return Bayesian-bootstrap weights with a mean of 1 (Rubin 1981).
+
+    A fit with them is a draw of the parameters. Unlike a normal approximation to the
+    posterior, it gives no large probability to what is rare or absent in some group.
+    """
+    weights = context.rng.standard_exponential(len(context))
+    return weights * (len(weights) / weights.sum())
 
 
 def earlier(context: FitContext, key: str, levels: Array | None = None) -> Array | None:
@@ -102,16 +114,28 @@ def constant_model(context: FitContext, levels: Array) -> Model:
 
 def draw_binary(context: DrawContext, offset: Array | float = 0.0) -> Array:
     """Draw the second level with the log-odds of the model, plus ``offset``."""
+    levels = context.model["levels"]
     second = logit(context.uniform()) < context.linear(context.model["coef"]) + offset
-    return context.model["levels"].take(second.astype(np.intp), mode="clip")
+    if context.lower is not None and context.upper is not None:
+        second = (second | (levels[0] < context.lower)) & (levels[-1] <= context.upper)
+    return levels.take(second.astype(np.intp), mode="clip")
 
 
 def draw_softmax(context: DrawContext) -> Array:
     """Draw levels whose log-probabilities, up to a constant, are linear in the predictors."""
     coef = context.model["coef"]
-    scores = context.linear(coef.reshape(len(coef), -1))
+    return draw_levels(context, context.linear(coef.reshape(len(coef), -1)))
+
+
+def draw_levels(context: DrawContext, scores: Array) -> Array:
+    """Draw among the levels within bounds, given log-probabilities up to a constant by row."""
+    levels = context.model["levels"]
+    if context.lower is not None and context.upper is not None:
+        barred = (levels < context.lower[:, None]) | (levels > context.upper[:, None])
+        # A row that admits no level of the model is left to the imputer's last resort.
+        scores = np.where(barred & ~barred.all(axis=1, keepdims=True), -np.inf, scores)
     weights = np.exp(scores - scores.max(axis=1, keepdims=True), dtype=float)
-    return context.model["levels"].take(categorical(weights, context.uniform()))
+    return levels.take(categorical(weights, context.uniform()))
 
 
 class LevelMethod(Method):
@@ -119,6 +143,7 @@ class LevelMethod(Method):
 
     kinds: ClassVar[tuple[str, ...]] = CATEGORICAL
     continuous: ClassVar[bool] = False
+    _quick: ClassVar[bool] = True
 
     def __init__(self, *, proper: bool = True, random_state: Any = None) -> None:
         self.proper = proper
@@ -128,12 +153,7 @@ class LevelMethod(Method):
         check_flag("proper", self.proper)
 
     def _row_weights(self, context: FitContext) -> Array:
-        """Return Bayesian-bootstrap weights with a mean of 1, or ones for an improper fit.
+        return bootstrap_weights(context) if self.proper else np.ones(len(context))
 
-        A normal approximation to the posterior would give large probabilities to
-        levels that are rare or absent in some group. A weighted fit does not.
-        """
-        if not self.proper:
-            return np.ones(len(context))
-        weights = context.rng.standard_exponential(len(context))
-        return weights * (len(weights) / weights.sum())
+    def _maximize(self, likelihood: Likelihood, guess: Array | None) -> Array:
+        return maximize(likelihood, guess, _DRAW_TOLERANCE if self.proper else TOLERANCE)

@@ -30,19 +30,26 @@ class LassoMethod(Method):
         The copies of a row in a bootstrap sample stay in one fold. Spread over several,
         they would be predicted from themselves, and too small a penalty would win.
         """
-        X, target, rows = with_first_levels(context), context.target, np.flatnonzero(weights)
-        y = context.y if target.categorical else (context.y - target.center) / target.scale
+        X, y, rows = with_first_levels(context), response(context), np.flatnonzero(weights)
         if len(rows) < 2:
             return LassoFit(np.append(y[rows], np.zeros(X.shape[1])), 0.0, float(y.var()))
         folds = context.rng.permutation(len(rows)) % self.nfolds
-        return tuned_lasso(X[rows], y[rows], weights[rows], folds, binary=target.categorical)
+        binary = context.target.categorical
+        return tuned_lasso(X[rows], y[rows], weights[rows], folds, binary=binary)
 
-    def _select(self, context: FitContext) -> Array:
-        """Return the columns of X with a slope. A nominal predictor is kept or left out whole."""
-        p, chosen = context.n_predictors, self._tune(context, np.ones(len(context))).coef[1:] != 0
-        for group, first in zip(nominal_groups(context), chosen[p:], strict=True):
-            chosen[group] = first or chosen[group].any()
-        return np.flatnonzero(chosen[:p])
+
+def response(context: FitContext) -> Array:
+    """Return the codes of a binary target, or a numeric one standardised."""
+    target = context.target
+    return context.y if target.categorical else (context.y - target.center) / target.scale
+
+
+def selected(context: FitContext, fit: LassoFit) -> Array:
+    """Return the columns of X with a slope. A nominal predictor is kept or left out whole."""
+    p, chosen = context.n_predictors, fit.coef[1:] != 0
+    for group, first in zip(nominal_groups(context), chosen[p:], strict=True):
+        chosen[group] = first or chosen[group].any()
+    return np.flatnonzero(chosen[:p])
 
 
 def bootstrap_counts(context: FitContext) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from skmice._types import Array, Model
 from skmice.methods._categorical import draw_binary, logistic_model
 from skmice.methods._context import DrawContext, FitContext
-from skmice.methods._lasso import LassoMethod
+from skmice.methods._lasso import LassoMethod, selected
 
 
 class LassoSelectLogReg(LassoMethod):
@@ -37,8 +37,10 @@ class LassoSelectLogReg(LassoMethod):
     continuous = False
 
     def fit_model(self, context: FitContext) -> Model:
-        chosen = self._select(context) if np.ptp(context.y) else np.arange(0)
-        return logistic_model(context, chosen)
+        if not np.ptp(context.y):
+            return logistic_model(context)
+        lasso = self._tune(context, np.ones(len(context)))
+        return logistic_model(context, selected(context, lasso))
 
     def draw(self, context: DrawContext) -> Array:
         return draw_binary(context)

@@ -1,5 +1,6 @@
 """Where each variable sits in the standardised design matrix."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -93,14 +94,17 @@ class Layout:
 
     def design(self, values: Array, dtype: type) -> Array:
         """Build the design matrix of a table. Terms are left at 0."""
-        design = np.zeros((len(values), self.width), dtype=dtype)
+        # BLAS works on whole registers, so single-precision rows are padded with zeros.
+        padding = -self.width % 4 if dtype is np.float32 else 0
+        design: Array = np.zeros((len(values), self.width + padding), dtype=dtype)
         design[:, 0] = 1.0
         found, columns = self.numeric
         source, target = _as_slice(found), _as_slice(columns)
         center, scale, step = self.center[target], self.scale[target], chunk_rows(design)
         for start in range(0, len(values), step):
             scaled = (values[start : start + step, source] - center) / scale
-            design[start : start + step, target] = np.where(scaled == scaled, scaled, 0.0)
+            # The two parts of a number add up to it, and those of NaN to 0, with no branching.
+            design[start : start + step, target] = np.fmax(scaled, 0.0) + np.fmin(scaled, 0.0)
         for j in self._codings:
             design[:, self.starts[j] : self.starts[j + 1]] = self.code(j, values[:, j])
         return design
@@ -131,32 +135,38 @@ def _indicators(n_levels: int, kind: str) -> Array:
     return (np.tri if kind == "ordinal" else np.eye)(n_levels, n_levels - 1, -1)
 
 
-def _moments(seen: Array) -> tuple[float, float, bool, bool]:
-    """Return the center, the scale, and whether the values are constant or ruled by an outlier."""
+def _moments(seen: Array) -> tuple[float, float, bool]:
+    """Return the center, the scale, and whether the values are constant."""
     if not len(seen):
-        return 0.0, 1.0, False, False
+        return 0.0, 1.0, False
     center = float(seen.sum()) / len(seen)
     deviations = seen - center
     reach = float(max(deviations.max(), -deviations.min()))
-    if reach <= 4e-16 * np.log2(2 * len(seen)) * abs(center):
-        return center, abs(center) or 1.0, True, False
+    if reach <= 4e-16 * math.log2(2 * len(seen)) * abs(center):
+        return center, abs(center) or 1.0, True
     deviations /= reach  # so that neither 1e-200 nor 1e200 is squared
     squares = float(deviations @ deviations)
-    return center, reach * (squares / len(seen)) ** 0.5, False, squares < 4
+    return center, reach * (squares / len(seen)) ** 0.5, False
+
+
+def _ruled_by_outliers(values: Array, sd: float) -> bool:
+    """Whether single precision would blur the bulk of the values, next to a few far ones."""
+    sample = np.unique(values[:: max(len(values) // 200, 1)])
+    sample = sample[~np.isnan(sample)]
+    return len(sample) > 3 and sample[3 * len(sample) // 4] - sample[len(sample) // 4] < 0.01 * sd
 
 
 def learn_layout(columns: list[Column], values: Array, uncoded: Collection[int] = ()) -> Layout:
     """Scale each column by its observed values. ``uncoded`` categories get no design columns."""
-    starts, center, scale, names, constant, outlier = [1], [0.0], [1.0], ["Intercept"], [], False
+    starts, center, scale, names, constant = [1], [0.0], [1.0], ["Intercept"], []
     for j, column in enumerate(columns):
         seen = values[:, j].compress(~np.isnan(values[:, j]))
         flat = len(column.levels) == 1
         if column.kind == "numeric":
-            mean, sd, flat, wild = _moments(seen)
+            mean, sd, flat = _moments(seen)
             center.append(mean)
             scale.append(sd)
             names.append(str(column.label))
-            outlier |= wild
         elif column.categorical and j not in uncoded:
             counts = np.bincount(seen.astype(np.intp), minlength=len(column.levels))
             shares = counts / len(seen) if len(seen) else np.full(len(counts), 1 / len(counts))
@@ -174,7 +184,12 @@ def learn_layout(columns: list[Column], values: Array, uncoded: Collection[int] 
         np.array(scale),
         names,
         constant,
-        single=len(values) * starts[-1] >= _SINGLE_ABOVE and not outlier,
+        single=len(values) * starts[-1] >= _SINGLE_ABOVE
+        and not any(
+            _ruled_by_outliers(values[:, j], scale[starts[j]])
+            for j, column in enumerate(columns)
+            if column.kind == "numeric"
+        ),
     )
 
 

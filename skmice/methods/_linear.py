@@ -20,13 +20,15 @@ from skmice.methods._context import DrawContext, FitContext, Target
 
 def screen(context: FitContext, ridge: float = 0.0) -> Factor:
     """Factor the normal equations, and log the predictors that had to be left out."""
-    p = context.n_predictors
-    factor = factorize(context.cross_product, p, ridge, context._task.tol, context._space.noise)
+    p, n, tol = context.n_predictors, len(context), context._task.tol
+    if context._complement is None and n < 4 * p + 20:
+        n = len(np.unique(context._rows))  # repeats leave no room for a residual
+    factor = factorize(context.cross_product, p, ridge, tol, context._space.noise, n)
     if not isinstance(factor.kept, slice):
         names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
         shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
         why = (
-            f"{len(context)} observed rows are too few for {p} predictors"
+            f"{n} observed rows are too few for {p} predictors"
             if factor.crowded
             else "on the observed rows they are constant or follow from the other predictors"
         )
@@ -69,6 +71,8 @@ def draw_normal(context: DrawContext, mean: Array, sd: Array | float) -> Array:
 
 class NormalMethod(Method):
     """A method that adds normal noise to a linear prediction."""
+
+    _quick = True
 
     def __init__(self, *, ridge: float = 1e-5, random_state: Any = None) -> None:
         self.ridge = ridge

@@ -36,6 +36,7 @@ class LogReg(Method):
     name = "logreg"
     kinds = ("binary",)
     continuous = False
+    _quick = True
 
     def fit_model(self, context: FitContext) -> Model:
         return logistic_model(context)

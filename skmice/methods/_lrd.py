@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from skmice._numerics._search import pick
 from skmice._types import Array, Model
 from skmice.methods._context import DrawContext, FitContext
 from skmice.methods._linear import regress
-from skmice.methods._matching import LinearMatching, donor_model
+from skmice.methods._matching import LinearMatching, choose_donors, donor_model
 
 
 class LRD(LinearMatching):
@@ -56,5 +55,5 @@ class LRD(LinearMatching):
 
     def draw(self, context: DrawContext) -> Array:
         scores = context.linear(context.model["coef"])
-        chosen = pick(context.model["pool"], scores, self.donors, context.uniform())
-        return context.target.scale * scores.astype(float) + context.model["values"][chosen]
+        mean = context.target.scale * scores.astype(float)
+        return mean + context.model["values"][choose_donors(context, scores, self.donors, mean)]

@@ -44,23 +44,23 @@ def thin_donors(model: Model, max_donors: int, rng: np.random.Generator) -> Mode
 
 def copy_from_donors(context: DrawContext, scores: Array, donors: int) -> Array:
     """Give each recipient the value of one of its nearest donors within its bounds."""
-    model = context.model
-    chosen = pick(model["pool"], scores, donors, context.uniform())
-    if context.lower is not None:
-        chosen = chosen.astype(np.intp)  # a copy: one donor may be a view of the pool
-        _choose_admissible(context, scores, donors, chosen)
+    model, chosen = context.model, choose_donors(context, scores, donors)
     if "rows" in model:
         context._donors = model["rows"].take(chosen)
     return model["values"].take(chosen, axis=0)
 
 
-def _choose_admissible(context: DrawContext, scores: Array, k: int, chosen: Array) -> None:
-    """Draw again from ever more donors until the value is within bounds, or none can be."""
+def choose_donors(context: DrawContext, scores: Array, k: int, shift: Array | float = 0.0) -> Array:
+    """Choose donors whose value plus the recipient's ``shift`` is within bounds, if any is."""
     pool, values = context.model["pool"], context.model["values"]
-    lower, upper = np.asarray(context.lower), np.asarray(context.upper)
+    chosen = pick(pool, scores, k, context.uniform())
+    if context.lower is None or context.upper is None:
+        return chosen
+    chosen = chosen.astype(np.intp)  # a copy: one donor may be a view of the pool
+    lower, upper = context.lower - shift, context.upper - shift
     left = np.flatnonzero((values[chosen] < lower) | (values[chosen] > upper))
     width, attempt = float(k), 0
-    while len(left) and width < 4 * len(values):
+    while len(left) and width < 4 * len(values):  # draw again, from ever more donors
         attempt += 1
         uniform = context.subset(left, -attempt).uniform()
         chosen[left] = pick(pool, scores[left], int(width), uniform)
@@ -72,6 +72,7 @@ def _choose_admissible(context: DrawContext, scores: Array, k: int, chosen: Arra
         count = values[order].searchsorted(upper[left], "right") - first
         at = first + (context.subset(left, 0).uniform() * count).astype(np.intp)
         chosen[left] = order.take(at, mode="clip")
+    return chosen
 
 
 class LinearMatching(Method):
@@ -80,6 +81,7 @@ class LinearMatching(Method):
     kinds: ClassVar[tuple[str, ...]] = ANY_KIND
     continuous: ClassVar[bool] = False
     _reads_previous: ClassVar[bool] = False
+    _quick: ClassVar[bool] = True
     donors: int
     ridge: float
 

@@ -26,6 +26,7 @@ class Mean(Method):
     """
 
     name = "mean"
+    _quick = True
 
     def fit_model(self, context: FitContext) -> Model:
         return {"mean": float(context.y.mean())}

@@ -1,15 +1,15 @@
 """The proportional-odds model."""
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import log_expit, logit
 
 from skmice._numerics._logit import Ordinal
-from skmice._numerics._newton import maximize
 from skmice._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
     LevelMethod,
     constant_model,
+    draw_levels,
     earlier,
     present_levels,
     transposed_design,
@@ -62,11 +62,19 @@ class Polr(LevelMethod):
         guess, slopes = earlier(context, "cuts", levels), earlier(context, "coef")
         if guess is not None and slopes is not None:
             guess = np.concatenate([guess, slopes[factor.kept][1:]])
-        theta = maximize(likelihood, guess)
+        theta = self._maximize(likelihood, guess)
         coef = factor.expand(np.concatenate([[0.0], theta[k - 1 :]]))
         return {"levels": levels, "coef": coef, "cuts": np.sort(theta[: k - 1])}
 
     def draw(self, context: DrawContext) -> Array:
         model = context.model
-        latent = context.linear(model["coef"]) + logit(context.uniform())
-        return model["levels"].take(model["cuts"].searchsorted(latent))
+        eta = context.linear(model["coef"])
+        if context.lower is None:
+            return model["levels"].take(model["cuts"].searchsorted(eta + logit(context.uniform())))
+        return draw_levels(context, _log_probabilities(model["cuts"], eta[:, None]))
+
+
+def _log_probabilities(cuts: Array, eta: Array) -> Array:
+    """Work in logs, since the bounds may admit only levels far out in a tail."""
+    low, high = np.append(-np.inf, cuts), np.append(cuts, np.inf)
+    return log_expit(high - eta) + log_expit(eta - low) + np.log(-np.expm1(low - high))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from skmice._numerics._logit import Multinomial
-from skmice._numerics._newton import maximize
 from skmice._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
@@ -60,7 +59,7 @@ class PolyReg(LevelMethod):
         if guess is not None:
             guess = guess[factor.kept][:, 1:].T.ravel()
         coef = np.zeros((len(columns), k))
-        coef[:, 1:] = maximize(Multinomial(Xt, counts), guess).reshape(k - 1, -1).T
+        coef[:, 1:] = self._maximize(Multinomial(Xt, counts), guess).reshape(k - 1, -1).T
         return {"levels": levels, "coef": factor.expand(coef)}
 
     def draw(self, context: DrawContext) -> Array:

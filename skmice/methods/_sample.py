@@ -29,6 +29,7 @@ class Sample(Method):
     kinds = ANY_KIND
     continuous = False
     _reads_previous = False
+    _quick = True
 
     def fit_model(self, context: FitContext) -> Model:
         return {"values": context.y}

@@ -1,5 +1,7 @@
 """The current completed table of one stream, as a design matrix updated in place."""
 
+from typing import Any
+
 import numpy as np
 
 from skmice._numerics._products import cross_product, stable_product
@@ -11,6 +13,8 @@ from skmice.methods._layout import Layout
 NO_ROWS = np.empty(0, dtype=np.intp)
 # Above this many cells, lists of observed rows are rebuilt when needed and not kept.
 _CACHE_CELLS = 2**24
+# Below this many multiplications, a fresh cross-product is cheaper than keeping one up to date.
+_FRESH_PRODUCT = 50_000
 
 
 class Workspace:
@@ -34,8 +38,8 @@ class Workspace:
         single = layout.single and not serving
         self.design = layout.design(self.values, np.float32 if single else np.float64)
         self.noise = SINGLE_NOISE if single else DOUBLE_NOISE
-        missing = np.isnan(self.values)
-        self.gaps = [
+        missing: Any = np.isnan(self.values)
+        self.gaps: list[Array] = [
             missing[:, j].nonzero()[0] if some else NO_ROWS
             for j, some in enumerate(missing.any(axis=0).tolist())
         ]
@@ -43,6 +47,7 @@ class Workspace:
         self._observed: dict[int, tuple[Array, Array]] = {}
         self._gram: Array | None = None
         self._held: tuple[Array, Array] | None = None
+        self._tiny = self.design.size * layout.width < _FRESH_PRODUCT
 
     def __len__(self) -> int:
         return len(self.values)
@@ -107,10 +112,12 @@ class Workspace:
 
     def cross(self, columns: Array, rows: Array, others: Array | None) -> Array:
         """Return the cross-product of some columns over ``rows``; ``others`` are the rest."""
-        if 4 * len(columns) < self.layout.width:
-            return cross_product(self.design[np.ix_(rows, columns)])
         full = None
-        if others is not None and len(others) < len(rows):
+        if self._tiny:
+            full = cross_product(self.take(rows))
+        elif 4 * len(columns) < self.layout.width:
+            return cross_product(self.design[np.ix_(rows, columns)])
+        elif others is not None and len(others) < len(rows):
             full = self._gram_without(others)
         if full is None:
             full = cross_product(self.design, rows)
@@ -127,8 +134,9 @@ class Workspace:
         """Return ``design[rows][:, columns] @ coef``."""
         if self.serving:
             return stable_product(self.design.take(rows, axis=0).take(columns, axis=1), coef)
-        full = np.zeros((self.layout.width, *coef.shape[1:]), dtype=self.design.dtype)
+        full = np.zeros(self.design.shape[1:] + coef.shape[1:], dtype=self.design.dtype)
         full[columns] = coef
-        if 2 * len(rows) < len(self) or (self._held is not None and self._held[0] is rows):
+        held = self._held is not None and self._held[0] is rows
+        if held or 2 * len(rows) < len(self.values):
             return self.take(rows) @ full
         return (self.design @ full).take(rows, axis=0)

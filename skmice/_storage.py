@@ -76,7 +76,7 @@ class StoredEstimator(BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(load_state(state, type(self).__name__))
+        self.__dict__.update(load_state(state, type(self).__name__))
         if "requests" in state:
             self._metadata_request = self.get_metadata_routing()
             for name, requests in state["requests"].items():

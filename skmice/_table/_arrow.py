@@ -1,5 +1,6 @@
 """pyarrow tables to pandas and back, without loss."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -48,3 +49,13 @@ def arrow_from_frame(frame: pd.DataFrame, like: Any) -> Any:
         arrays.append(array)
     metadata = like.schema.metadata if list(frame.columns) == like.column_names else None
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields, metadata=metadata))
+
+
+def dtype_named(name: str) -> Any:
+    """Return the dtype that prints as ``name``; pandas cannot read Arrow's decimals back."""
+    decimal = re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)\[pyarrow\]", name)
+    if decimal is None:
+        return pd.api.types.pandas_dtype(name)
+    import pyarrow as pa
+
+    return pd.ArrowDtype(getattr(pa, decimal[1])(int(decimal[2]), int(decimal[3])))

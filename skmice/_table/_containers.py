@@ -55,7 +55,7 @@ def _as_array(data: Any) -> Table:
         raise TypeError("Sparse input is not supported; pass dense data, such as X.toarray().")
     if libraries.is_polars_lazyframe(data) or libraries.is_dask_dataframe(data):
         raise TypeError("A lazy table is not supported; call collect() or compute() on it first.")
-    if np.ma.isMaskedArray(data):
+    if isinstance(data, np.ma.MaskedArray):
         data = data.astype(float if data.dtype.kind in "iub" else data.dtype).filled(np.nan)
     elif isinstance(data, list | tuple) and np.asarray(data).dtype.kind in "US":
         data = np.array(data, dtype=object)  # NumPy would turn the numbers and NaN into text

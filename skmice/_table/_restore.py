@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._table._arrow import as_categorical, as_dictionary, is_arrow_dictionary
+from skmice._table._arrow import as_categorical, as_dictionary, dtype_named, is_arrow_dictionary
 from skmice._table._containers import container_of, from_frame, to_frame
 from skmice._table._encode import plain_floats
 from skmice._table._families import TIMES, family_of, times_of
@@ -107,7 +107,7 @@ def _output_dtype(column: Column, series: pd.Series, leaves_gaps: bool) -> Any:
     own = series.dtype
     same = str(own) == column.dtype
     try:
-        dtype = own if same else pd.api.types.pandas_dtype(column.dtype)
+        dtype = own if same else dtype_named(column.dtype)
     except (TypeError, NotImplementedError):
         return own
     if column.to_float and dtype.kind != "O":

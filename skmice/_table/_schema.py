@@ -207,10 +207,16 @@ def check_columns(estimator: Any, table: Table, schema: Schema | None) -> None:
     if schema is not None and named == schema.named and labels == schema.labels:
         return
     textual = named and all(isinstance(label, str) for label in labels)
+    if schema is None:
+        estimator.n_features_in_ = len(labels)
+        vars(estimator).pop("feature_names_in_", None)
+        if textual:
+            estimator.feature_names_in_ = np.array(labels, dtype=object)
+        return
     header = np.empty((1, len(labels)))
     header = pd.DataFrame(header, columns=labels) if textual else header
-    validate_data(estimator, header, reset=schema is None, skip_check_array=True)
-    if schema is not None and named and schema.named:
+    validate_data(estimator, header, reset=False, skip_check_array=True)
+    if named and schema.named:
         raise ValueError(
             f"The columns must be those seen in fit, in the same order: {schema.labels}; "
             f"got {labels}."

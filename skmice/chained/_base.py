@@ -60,6 +60,9 @@ class BaseImputer(TransformerMixin, StoredEstimator):
             raise ValueError(
                 f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
             )
+        memory = getattr(self, "memory", None)
+        if getattr(memory, "location", memory) is not None and self.random_state is None:
+            raise ValueError("memory can only resume a run that has a seed; set random_state.")
         if self.output != "pooling":
             given.y = None
         return Planner(Survey(self._settings(table), table, given))
@@ -80,7 +83,8 @@ class BaseImputer(TransformerMixin, StoredEstimator):
             settings.max_stored_donors,
             self._server.entropy if warm else entropy_from(self.random_state),
         )
-        earlier = self._earlier_chains(job, settings.m) if warm else [None] * settings.m
+        earlier: list[Chain | None] = self._earlier_chains(job, settings.m) if warm else []
+        earlier += [None] * (settings.m - len(earlier))
         check_data(job)
         streams = run_streams(
             job, earlier, self.n_jobs, self.verbose, getattr(self, "memory", None)
@@ -98,7 +102,7 @@ class BaseImputer(TransformerMixin, StoredEstimator):
 
     def _earlier_chains(self, job: Job, m: int) -> list[Chain | None]:
         check_continues(job, m, self._server.plan, len(self._server.models), self._checksum)
-        return [*self._chains, *[None] * (m - len(self._chains))]
+        return list(self._chains)
 
     def _store(
         self,
@@ -113,7 +117,7 @@ class BaseImputer(TransformerMixin, StoredEstimator):
         self._checksum, self.n_iter_ = checksum(job), job.plan.sweeps
         self._chains: list[Chain] = []
         for name in ("imputations_", "chain_mean_", "chain_var_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if self.keep_imputations and imputations is not None:
             self._chains = [stream.chain for stream in streams]
             self.imputations_ = imputations
@@ -194,8 +198,11 @@ class BaseImputer(TransformerMixin, StoredEstimator):
         table
             As from :meth:`transform`.
         """
-        own_draws = where is not None or self.output == "pooling"
-        imputations = self._fit(X, RowSettings(y, where, ignore, init), own_draws=own_draws)
+        return self._fit_transform(X, RowSettings(y, where, ignore, init))
+
+    def _fit_transform(self, X: Table, given: RowSettings) -> Table:
+        own_draws = given.where is not None or self.output == "pooling"
+        imputations = self._fit(X, given, own_draws=own_draws)
         if not own_draws or imputations is None:
             return self.transform(X)
         table, schema = as_table(X), self._server.plan.schema

@@ -10,7 +10,7 @@ from skmice._types import Array, Label
 from skmice.chained._blocks import Block
 from skmice.chained._clusters import two_level_default
 from skmice.chained._settings import Settings, as_dict
-from skmice.methods import Method, get_method, method_names
+from skmice.methods import Method, get_method
 
 BUILT_IN = {"numeric": "pmm", "binary": "logreg", "ordinal": "polr", "nominal": "polyreg"}
 # Above this many levels the default is matching; above the second, a column is not even coded.
@@ -92,8 +92,7 @@ class Choices:
             return "sample"
         if clusters is not None:
             return two_level_default(column, values, clusters)
-        name = "pmm" if len(column.levels) > MANY_LEVELS else BUILT_IN[column.kind]
-        return name if name in method_names() else "pmm"  # TEMP
+        return "pmm" if len(column.levels) > MANY_LEVELS else BUILT_IN[column.kind]
 
     def build(self, spec: Any) -> Method:
         """Return the estimator for a name, or a private copy of the user's own."""

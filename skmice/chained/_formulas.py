@@ -11,7 +11,8 @@ import pandas as pd
 
 from skmice._checks import suggest
 from skmice._storage import record
-from skmice._types import Array, Label, lazy
+from skmice._types import Array, Label
+from skmice.chained._basis import INTERCEPT, Basis, Term, learn_basis
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Parsed:
     targets: list[int]
     plain: list[int]
     named: list[int]  # the plain predictors that were written out, not reached through a dot
-    derived: list[list[tuple[str, str]]]  # terms, as lists of (factor text, how it is evaluated)
+    derived: list[Term]
 
 
 def parse(text: Any, labels: list[Label]) -> Parsed:
@@ -30,20 +31,21 @@ def parse(text: Any, labels: list[Label]) -> Parsed:
     if not isinstance(text, str) or "~" not in text:
         raise ValueError(f"formulas must be text such as 'y ~ x + z'; got {text!r}.")
     position = {str(label): j for j, label in enumerate(labels)}
-    left, right = _sides(text, position)
+    left, right = ([t for t in side if t != INTERCEPT] for side in sides(text, position))
 
-    def find(terms: list[list[tuple[str, str]]]) -> list[int]:
+    def find(terms: list[Term]) -> list[int]:
         return [_locate(term[0][0], position, text) for term in terms if _is_plain(term)]
 
     if not left or not all(map(_is_plain, left)):
         raise ValueError(f"The left side of the formula {text!r} must list columns, joined by +.")
     derived = [term for term in right if not _is_plain(term)]
     # Parsed again with a dot that stands for a placeholder, what remains was written out.
-    written = [term for term in _sides(text, ["\0"])[1] if term[0][0] != "\0"]
+    written = [term for term in sides(text, ["\0"])[1] if term[0][0] != "\0"]
     return Parsed(text, find(left), find(right), find(written), derived)
 
 
-def _sides(text: str, available: Iterable[str]) -> tuple[list[Any], list[Any]]:
+def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
+    """Return the terms left and right of the tilde. A dot stands for the ``available`` names."""
     from formulaic.parser import DefaultFormulaParser
     from formulaic.utils.layered_mapping import LayeredMapping
 
@@ -51,7 +53,7 @@ def _sides(text: str, available: Iterable[str]) -> tuple[list[Any], list[Any]]:
     try:
         parsed: Any = DefaultFormulaParser().get_terms(text, context=context)
         left, right = (
-            [[(f.expr, f.eval_method.value) for f in term.factors] for term in side if term != "1"]
+            [[(f.expr, f.eval_method.value) for f in term.factors] for term in side]
             for side in (parsed.lhs, parsed.rhs)
         )
     except Exception as error:
@@ -60,7 +62,7 @@ def _sides(text: str, available: Iterable[str]) -> tuple[list[Any], list[Any]]:
     return left, right
 
 
-def _is_plain(term: list[tuple[str, str]]) -> bool:
+def _is_plain(term: Term) -> bool:
     return len(term) == 1 and term[0][1] == "lookup"
 
 
@@ -76,50 +78,14 @@ def _locate(name: str, position: dict[str, int], text: str) -> int:
 class Terms:
     """The derived columns of one formula, with what their transforms learned in fit."""
 
-    terms: list[list[tuple[str, str]]]  # the derived terms, after the main effects they involve
+    basis: Basis  # the derived terms, after the main effects they involve
     inputs: list[int]
     names: list[str]
-    transform_state: dict[str, Any]
-    categories: dict[str, list[Any]]
     first: int = 0  # the first of its variables in the layout
-
-    @lazy
-    def _spec(self) -> Any:
-        from formulaic import ModelSpec
-        from formulaic.parser.types import Factor
-
-        kind = Factor.Kind.CATEGORICAL
-        return ModelSpec(
-            formula=_formula(self.terms),
-            output="numpy",
-            na_action="ignore",
-            transform_state=self.transform_state,
-            encoder_state={k: (kind, {"categories": v}) for k, v in self.categories.items()},
-        )
 
     def compute(self, frame: pd.DataFrame) -> Array:
         """Evaluate on the decoded input columns."""
-        return _derived_columns(_evaluate(self._spec, frame), self.terms)[1]
-
-
-def _formula(terms: list[list[tuple[str, str]]]) -> Any:
-    from formulaic import SimpleFormula
-    from formulaic.parser.types import Factor, Term
-
-    every = [[("1", "literal")], *terms]
-    return SimpleFormula([Term([Factor(text, eval_method=how) for text, how in term]) for term in every])
-
-
-def _evaluate(spec: Any, frame: pd.DataFrame) -> Any:
-    from formulaic.transforms import basis_spline, stateful_transform
-
-    @stateful_transform
-    def bs(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-        # Draws and new rows can leave the observed range, which formulaic refuses by default.
-        return basis_spline(x, *args, _state=_state, **{"extrapolation": "clip", **options})
-
-    with np.errstate(all="ignore"):
-        return spec.get_model_matrix(frame.rename(columns=str), context={"bs": bs})
+        return _derived_columns(self.basis.matrix(frame), self.basis.terms)[1]
 
 
 def _derived_columns(matrix: Any, terms: list[Any]) -> tuple[list[str], Array]:
@@ -158,29 +124,11 @@ def _mentions(code: str) -> list[str]:
 
 def learn_terms(parsed: Parsed, inputs: list[int], frame: pd.DataFrame) -> tuple[Terms, Array]:
     """Fix knots, centres and levels on the start values of the inputs; return the terms too."""
-    from formulaic import ModelSpec
-
     # Main effects decide how interactions of categories are coded.
     mains = [
         str(label) for j, label in zip(inputs, frame.columns, strict=True) if j in parsed.plain
     ]
-    listed = [*([(name, "lookup")] for name in mains), *parsed.derived]
-    try:
-        matrix = _evaluate(ModelSpec(_formula(listed), output="numpy", na_action="ignore"), frame)
-    except Exception as error:
-        raise ValueError(f"The formula {parsed.text!r} cannot be evaluated: {error}") from error
-    spec = matrix.model_spec
+    listed = [INTERCEPT, *([(name, "lookup")] for name in mains), *parsed.derived]
+    basis, matrix = learn_basis(parsed.text, listed, frame)
     names, values = _derived_columns(matrix, listed)
-    categories = {
-        k: list(v["categories"]) for k, (_, v) in spec.encoder_state.items() if "categories" in v
-    }
-    terms = Terms(listed, inputs, names, dict(spec.transform_state), categories)
-    some = slice(1, None, 3)
-    if len(frame) > 1 and not np.allclose(
-        terms.compute(frame.iloc[some].reset_index(drop=True)), values[some], equal_nan=True
-    ):
-        raise ValueError(
-            f"A term of the formula {parsed.text!r} depends on other rows, so it would change "
-            "from batch to batch. Use center(), scale(), bs() or cr(), which remember their fit."
-        )
-    return terms, values
+    return Terms(basis, inputs, names), values

@@ -33,6 +33,7 @@ class RowSettings:
     where: Any = None
     ignore: Any = None
     init: Any = None
+    unknown: tuple[int, ...] = ()  # columns of the table that new rows will never have
 
 
 def training_rows(ignore: Any, table: Table) -> Array | None:

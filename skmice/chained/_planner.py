@@ -39,12 +39,22 @@ class Planner:
             for j, source in survey.choices.passive.items()
             if filled[j]
         }
+        self._refuse_models_for_passives()
         self.upstream = ancestors(self._reads(), survey.columns)
         self.visits = self._with_internal_visits()
         self.layout = self._lay_out()
         self.terms = self._add_terms()
         self._add_indicators()
         self.plan = self._finish()
+
+    def _refuse_models_for_passives(self) -> None:
+        for j in self.rules:
+            modelled = any(block.formula and j in block.members for block in self.survey.blocks)
+            if modelled or getattr(self.constraints.get(j), "bounds", None):
+                raise ValueError(
+                    f"Column {self.survey.labels[j]!r} is passive, so it cannot also have "
+                    f"{'a formula' if modelled else 'bounds'}. Put that on its inputs."
+                )
 
     def _reads(self) -> dict[int, set[int]]:
         reads = {j: set(rule.inputs) for j, rule in self.rules.items()}
@@ -182,10 +192,6 @@ class Planner:
         )
         self._settle_dtypes(steps)
         self._report()
-        outcomes = range(len(survey.labels), len(survey.columns))
-        without_y = [
-            without(s, outcomes, self.layout) for s in steps if s.task.targets[0] not in outcomes
-        ]
         drawn = {j for step in steps if step.method for j in step.task.targets}
         limit = min(_START_VALUES, self.settings.max_stored_donors)
         return Plan(
@@ -193,12 +199,22 @@ class Planner:
             survey.outcomes,
             self.layout,
             steps,
-            without_y if outcomes else None,
+            self._steps_without_y(steps),
             self.constraints,
             self.assignment.filled,
             {j: _start_values(survey.training, j, limit) for j in sorted(drawn)},
             self.settings.max_iter,
         )
+
+    def _steps_without_y(self, steps: list[Step]) -> list[Step] | None:
+        """Return the steps for new rows, if those must not read an outcome or its derivatives."""
+        survey = self.survey
+        outcomes = range(len(survey.labels), len(survey.columns))
+        derived = [j for j, inputs in self.upstream.items() if inputs.intersection(survey.unknown)]
+        hidden = [*outcomes, *survey.unknown, *(j for j in derived if j in self.rules)]
+        if not hidden:
+            return None
+        return [without(s, hidden, self.layout) for s in steps if s.task.targets[0] not in outcomes]
 
     def _settle_dtypes(self, steps: list[Step]) -> None:
         for step in steps:
@@ -238,7 +254,7 @@ def _start_values(data: Encoded, j: int, limit: int) -> Array:
     return spread_sample(column[column == column], limit)
 
 
-def without(step: Step, variables: range | list[int], layout: Layout) -> Step:
+def without(step: Step, variables: list[int], layout: Layout) -> Step:
     """Return a step whose model does not read some variables."""
     if not len(variables):
         return step

@@ -1,23 +1,20 @@
 """Decide whether a fit may continue an earlier one."""
 
 import zlib
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator
 
-from skmice._storage import to_plain
+from skmice.chained._fingerprint import fingerprint
 from skmice.chained._job import Job
 from skmice.chained._plan import Plan
 
 
 def checksum(job: Job) -> int:
-    """Summarise the data that the chains learn from."""
+    """Summarise the data that the chains learn from. Every fit pays for this, so it is a CRC."""
     total = 0
     for array in (job.data.values.T, job.rows, job.init):
         if array is not None:
-            total = zlib.crc32(np.ascontiguousarray(array), total)  # type: ignore[arg-type]
+            total = zlib.crc32(np.ascontiguousarray(array).data, total)
     return total
 
 
@@ -28,32 +25,12 @@ def check_continues(job: Job, m: int, plan: Plan, earlier_m: int, earlier_checks
             f"warm_start can only raise m and max_iter, which were {earlier_m} and {plan.sweeps}. "
             "max_iter is the total number of sweeps. Set warm_start=False to start afresh."
         )
-    same_plan = all(
-        _same(to_plain(getattr(job.plan, part)), to_plain(getattr(plan, part)))
-        for part in ("schema", "layout", "steps", "constraints")
-    )
-    if checksum(job) != earlier_checksum or not same_plan:
+    if checksum(job) != earlier_checksum or _models_hash(job.plan) != _models_hash(plan):
         raise ValueError(
             "warm_start needs the same data and model settings as the earlier fit. "
             "Set warm_start=False to start afresh."
         )
 
 
-def _same(a: Any, b: Any) -> bool:
-    if a is b:
-        return True
-    if type(a) is not type(b):
-        return False
-    if isinstance(a, BaseEstimator):
-        return _same(a.get_params(deep=False), b.get_params(deep=False))
-    if isinstance(a, dict):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
-    if isinstance(a, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    if isinstance(a, pd.DataFrame | pd.Series):
-        return bool(a.equals(b))
-    if isinstance(a, np.ndarray | float):
-        return np.array_equal(a, b, equal_nan=np.asarray(a).dtype.kind == "f")
-    if hasattr(a, "__code__"):
-        return bool(a.__code__ == b.__code__)
-    return bool(a == b) or type(a).__eq__ is object.__eq__
+def _models_hash(plan: Plan) -> str:
+    return fingerprint(plan.schema, plan.layout, plan.steps, plan.constraints)

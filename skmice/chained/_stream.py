@@ -29,7 +29,7 @@ def run_stream(
     visitor.events, visitor.sweep = closing, plan.sweeps
     report_undefined(visitor, plan.steps)
     models = chain.models
-    if not (plan.outcomes and job.plain):
+    if plan.steps_without_y is None or not job.plain:
         models = _fit_lacking(job, visitor, plan.steps, models, rng)
     draws = None if job.plain else output_draws(job, visitor, models, rng)
     if plan.steps_without_y is not None:

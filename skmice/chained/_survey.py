@@ -7,6 +7,7 @@ import pandas as pd
 
 from skmice._checks import position_of
 from skmice._table import (
+    Column,
     Encoded,
     constant_column,
     encode,
@@ -55,7 +56,8 @@ class Survey:
         self.cells = np.count_nonzero(self.marked, axis=0).tolist()
         self.init = start_values(given.init, table, self.schema, self.missing)
         check_clusters(self.cluster_columns, self.labels, self.missing)
-        self.outcomes = []
+        self.unknown = given.unknown
+        self.outcomes: list[Column] = []
         if given.y is not None:
             self.outcomes, outcome_data = read_outcomes(given.y, table, self.rows)
             self.data = join([self.data, outcome_data])

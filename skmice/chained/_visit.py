@@ -38,7 +38,7 @@ class Visitor:
         self.space = Workspace(
             plan.columns, plan.layout, data, serving=serving, positions=positions
         )
-        self.sweep = 0
+        self.sweep, self._row_dtype = 0, np.min_scalar_type(len(data.values))
         self.donors: dict[int, Array | None] = {}
         for j in plan.constraints:
             self._flag_empty(j)
@@ -100,6 +100,9 @@ class Visitor:
         if constraint is None or constraint.applies is None or len(step.task.targets) > 1:
             return context
         applies = self._applies(step, constraint, context._rows)
+        # Where the condition rests on a fill, the value given elsewhere may mean "not asked".
+        guessed = np.isnan(self.space.values[np.ix_(context._rows, constraint.applies.inputs)])
+        applies = applies & ~(guessed.any(axis=1) & (context.y == constraint.elsewhere))
         if not applies.any():
             log("It applies in none of its observed rows, so all of them are used.", True)
             return context
@@ -163,10 +166,11 @@ class Visitor:
             draws = np.asarray(method.draw(context), dtype=np.float64)
             draws = draws.reshape(len(context._rows), len(targets))
             for k, j in enumerate(targets):
-                _check_codes(draws[:, k], len(self.space.columns[j].levels))
+                if levels := self.space.columns[j].levels:
+                    _check_codes(draws[:, k], len(levels))
         except Exception as error:
             self.locate(error, step, f"Method {method.name!r}")
-        if np.isfinite(draws).all():
+        if np.count_nonzero(np.isfinite(draws)) == draws.size:
             return draws
         self.log(step, "Some draws were not finite, so those cells kept their earlier fill.", True)
         context._donors = None
@@ -274,9 +278,7 @@ class Visitor:
         """Fill all the gaps of a column."""
         self.space.put(j, fills)
         if not self.space.serving:
-            self.donors[j] = (
-                None if donors is None else donors.astype(np.min_scalar_type(len(self.space)))
-            )
+            self.donors[j] = None if donors is None else donors.astype(self._row_dtype)
         if j in self.plan.constraints:
             self._flag_empty(j)
 
@@ -294,5 +296,5 @@ def _complete_rows(context: FitContext) -> FitContext:
 
 
 def _check_codes(draws: Array, n_levels: int) -> None:
-    if n_levels and ((draws < 0) | (draws >= n_levels) | (np.floor(draws) < draws)).any():
+    if ((draws < 0) | (draws >= n_levels) | (np.floor(draws) < draws)).any():
         raise ValueError(f"draws for a categorical column must be codes from 0 to {n_levels - 1}")

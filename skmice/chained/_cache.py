@@ -1,0 +1,63 @@
+"""Finished streams on disk, so that an interrupted run resumes."""
+
+import os
+import pickle
+import uuid
+from pathlib import Path
+from typing import Any
+
+import skmice
+from skmice._checks import warn
+from skmice._storage import dump_state, load_state
+from skmice.chained._fingerprint import fingerprint
+from skmice.chained._job import Job, Stream
+
+
+class StreamCache:
+    """The streams of one job in the folder that ``memory`` names; without one, it holds nothing."""
+
+    def __init__(self, memory: Any, job: Job) -> None:
+        location = getattr(memory, "location", memory)
+        if location is not None and not isinstance(location, str | os.PathLike):
+            raise ValueError(f"memory must be None, a folder or a joblib.Memory; got {memory!r}.")
+        self._folder = None
+        if location is not None:
+            self._folder = Path(location).expanduser().resolve() / "skmice" / _key(job)
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise ValueError(f"memory must be a folder that can be written: {error}") from error
+
+    def read(self, stream: int) -> Stream | None:
+        """Return a finished stream, or None if it must be run."""
+        if self._folder is None:
+            return None
+        try:
+            with open(self._folder / f"{stream}.pickle", "rb") as file:
+                return load_state(pickle.load(file), "stream")["stream"]
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def write(self, stream: int, result: Stream) -> None:
+        """Store a stream, whole or not at all. A full disk does not cost the run."""
+        if self._folder is None:
+            return
+        partial = self._folder / f"{uuid.uuid4().hex}.partial"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)  # a remote worker has its own disk
+            with open(partial, "wb") as file:
+                pickle.dump(dump_state({"stream": result}), file, protocol=5)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(self._folder / f"{stream}.pickle")
+        except (OSError, pickle.PicklingError, AttributeError) as error:
+            partial.unlink(missing_ok=True)
+            warn(f"memory could not store stream {stream}, so a restart will run it again: {error}")
+
+
+def _key(job: Job) -> str:
+    """Hash all that decides a stream's result."""
+    data = (job.data.values.T, job.data.foreign, job.rows, job.marked, job.init)
+    return fingerprint(
+        skmice.__version__, job.plan, data, job.sequential, job.max_donors, job.entropy
+    )

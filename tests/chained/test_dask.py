@@ -1,0 +1,76 @@
+"""Streams and new rows on a real Dask cluster of separate processes, on loopback."""
+
+import os
+import signal
+
+import dask.dataframe as dd
+import joblib
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+from skmice import ChainedImputer
+from skmice.methods import Norm
+from tests.tables import cells, mixed, normal, with_gaps
+
+TABLE = with_gaps(mixed(400))
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(**settings, **quiet) as cluster, Client(cluster) as client:
+        yield client
+
+
+def tables(table=TABLE, **settings):
+    imputer = ChainedImputer(6, max_iter=2, random_state=0, **settings).fit(table)
+    return [cells(table) for table in (*imputer.imputations_, imputer.transform(table))]
+
+
+def test_a_cluster_gives_the_local_result(client):
+    with joblib.parallel_config(backend="dask"):
+        remote = tables(n_jobs=-1)
+    assert remote == tables()
+
+
+def test_the_table_reaches_each_worker_once(client, tmp_path):
+    class Counted(Norm):
+        """Travels with the table, and notes each arrival."""
+
+        def __setstate__(self, state):
+            super().__setstate__(state)
+            with open(tmp_path / str(os.getpid()), "a") as file:
+                file.write("x")
+
+    with joblib.parallel_config(backend="dask"):
+        tables(with_gaps(normal()), method=Counted(), n_jobs=-1)
+    workers = client.run(os.getpid).values()
+    assert [(tmp_path / str(pid)).read_text() for pid in workers] == ["x", "x"]
+
+
+def test_partitions_change_nothing_when_duplicates_get_the_same_fill(client):
+    imputer = ChainedImputer(2, duplicates="same", keep_imputations=False, random_state=0)
+    imputer.fit(TABLE)
+    new = pd.concat([TABLE] * 3, ignore_index=True)
+    for count in (2, 7):
+        parts = dd.from_pandas(new, npartitions=count)
+        filled = parts.map_partitions(imputer.transform, meta=imputer.transform(parts.head(1)))
+        assert cells(filled.compute()) == cells(imputer.transform(new))
+
+
+def test_a_killed_worker_changes_nothing(client, tmp_path):
+    here = os.getpid()
+
+    class Fatal(Norm):
+        def fit_model(self, context):
+            if os.getpid() != here and context.last_sweep and not (tmp_path / "killed").exists():
+                (tmp_path / "killed").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().fit_model(context)
+
+    with joblib.parallel_config(backend="dask"):
+        remote = tables(method={"x": Fatal()}, n_jobs=-1)
+    assert (tmp_path / "killed").exists()
+    assert remote == tables(method={"x": Fatal()})

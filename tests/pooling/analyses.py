@@ -1,0 +1,63 @@
+"""The tables that R imputed for the reference values, and the same models fitted to them."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from statsmodels.genmod import families
+
+from tests.support import reference
+
+ALL = "x + z + g"
+TERMS = ["Intercept", "x", "z", "g[T.b]", "g[T.c]"]
+
+
+def incomplete():
+    return pd.DataFrame(reference("pooling")["data"]).astype({"g": "category"})
+
+
+@functools.cache
+def tables():
+    completed = [incomplete() for _ in range(5)]
+    for name, draws in reference("pooling")["imputed"].items():
+        for table, values in zip(completed, draws, strict=True):
+            table.loc[table[name].isna(), name] = values
+    return completed
+
+
+def _glm(left, family):
+    return lambda right, t: smf.glm(f"{left} ~ {right}", t, family=family).fit(tol=1e-13)
+
+
+def _mixed(reml):
+    def fit(right, table):
+        return smf.mixedlm(f"y ~ {right}", table, groups="id").fit(reml=reml, gtol=1e-7)
+
+    return fit
+
+
+MODELS = {
+    "linear": lambda right, t: smf.ols(f"y ~ {right}", t).fit(),
+    "weighted": lambda right, t: smf.wls(f"y ~ {right}", t, weights=1 + t["count"]).fit(),
+    "gaussian": _glm("y", families.Gaussian()),
+    "logistic": _glm("hit", families.Binomial()),
+    "poisson": _glm("count", families.Poisson()),
+    "logit": lambda right, t: smf.logit(f"hit ~ {right}", t).fit(disp=0),
+    "multinomial": lambda right, t: smf.mnlogit(f"grade ~ {right}", t).fit(disp=0),
+    "cox": lambda right, t: smf.phreg(f"time ~ {right}", t, status="event", ties="efron").fit(),
+    "mixed": _mixed(reml=False),
+    "reml": _mixed(reml=True),
+}
+
+
+@functools.cache
+def fits(model, right=ALL):
+    return [MODELS[model](right, table) for table in tables()]
+
+
+def rubin(estimates, covariances):
+    """Return the pooled estimate and its covariance, straight from the definition."""
+    estimates, m = np.array(estimates), len(estimates)
+    between = np.atleast_2d(np.cov(estimates.T))
+    return estimates.mean(axis=0), np.mean(covariances, axis=0) + (1 + 1 / m) * between

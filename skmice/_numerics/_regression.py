@@ -25,6 +25,7 @@ class Factor:
     penalty: Array
     size: int  # p + 1
     crowded: bool = False  # predictors were left out for want of rows
+    close: bool = False  # some predictor nearly follows from the others
 
     def expand(self, coef: Array) -> Array:
         """Give the columns not in use a coefficient of 0."""
@@ -86,7 +87,8 @@ def factorize(
     lower, failed = _penalised_cholesky(cross[np.ix_(kept, kept)], penalty[kept])
     if failed:
         raise np.linalg.LinAlgError("the predictors' cross-product is not positive definite")
-    return Factor(lower, slice(size) if len(kept) == size else kept, penalty[kept], size, crowded)
+    columns = slice(size) if len(kept) == size else kept
+    return Factor(lower, columns, penalty[kept], size, crowded, close=True)
 
 
 def _penalised_cholesky(matrix: Array, penalty: Array) -> tuple[Array, int]:

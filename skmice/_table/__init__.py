@@ -11,6 +11,7 @@ from skmice._table._containers import (
     to_frame,
 )
 from skmice._table._encode import Encoded, encode, encode_series, encode_value, join
+from skmice._table._output import for_output
 from skmice._table._restore import (
     decode,
     fill_frame,
@@ -48,6 +49,7 @@ __all__ = [
     "encode_value",
     "fill_frame",
     "fill_table",
+    "for_output",
     "from_frame",
     "join",
     "labels_of",

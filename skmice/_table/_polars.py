@@ -34,7 +34,8 @@ def polars_from_frame(frame: pd.DataFrame, like: Any) -> Any:
     """Build a table; columns of Python objects take their dtype from ``like``."""
     import polars as pl
 
-    known = {name: dtype for name, dtype in like.schema.items() if dtype != pl.Null}
+    schema = {} if like is None else like.schema
+    known = {name: dtype for name, dtype in schema.items() if dtype != pl.Null}
     return pl.DataFrame([_to_polars(s, known.get(name)).alias(name) for name, s in frame.items()])
 
 

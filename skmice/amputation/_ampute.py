@@ -17,6 +17,7 @@ from skmice._table import (
     check_columns,
     container_of,
     encode,
+    for_output,
     labels_of,
     learn_schema,
     to_frame,
@@ -227,7 +228,8 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         """
         table, draw = self._draw(X)
         lost = self._settings.patterns == 0
-        return blank_table(table, lost[draw.pattern] & draw.amputed[:, None], lost.any(axis=0))
+        cells = lost[draw.pattern] & draw.amputed[:, None]
+        return for_output(self, blank_table(table, cells, lost.any(axis=0)))
 
     def describe(self, X: Table) -> pd.DataFrame:
         """Tell what :meth:`transform` does to each row, and why.

@@ -75,9 +75,9 @@ class Assignment:
         column = survey.columns[j]
         if is_blank(spec):
             return spec
-        if spec is not None and len(column.levels) <= TOO_MANY_LEVELS:
-            if survey.cells[j] or column.kind in self.choices.build(spec).kinds:
-                return spec
+        usable = spec is not None and len(column.levels) <= TOO_MANY_LEVELS
+        if usable and (survey.cells[j] or column.kind in self.choices.build(spec).kinds):
+            return spec
         return self.choices.default(column, survey.training.values[:, j], survey.clusters)
 
     def internal(

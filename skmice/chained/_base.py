@@ -11,7 +11,14 @@ from sklearn.utils import Tags
 from skmice._checks import check_choice, check_flag, check_integer
 from skmice._numerics._noise import entropy_from
 from skmice._storage import StoredEstimator
-from skmice._table import as_table, check_columns, check_input_features, encode, fill_table
+from skmice._table import (
+    as_table,
+    check_columns,
+    check_input_features,
+    encode,
+    fill_table,
+    for_output,
+)
 from skmice._types import Array, Label, Table
 from skmice.chained import _events, _results
 from skmice.chained._inputs import RowSettings
@@ -249,8 +256,8 @@ class BaseImputer(TransformerMixin, StoredEstimator):
             flags, names = missing[:, self._server.incomplete], self._indicator_names(None)
             tables = [_results.with_indicators(table, flags, names) for table in tables]
         if self.output == "pooling":
-            return _results.side_by_side(tables, self.get_feature_names_out())
-        return tables[0]
+            tables = [_results.side_by_side(tables, self.get_feature_names_out())]
+        return for_output(self, tables[0])
 
     def impute(self, X: Table) -> Imputations:
         """Impute new rows m times from the stored models.

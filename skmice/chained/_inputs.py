@@ -53,7 +53,7 @@ def training_rows(ignore: Any, table: Table) -> Array | None:
 
 
 def _booleans(frame: pd.DataFrame, name: str) -> Array:
-    if not all(dtype == bool for dtype in frame.dtypes):
+    if not all(dtype == np.dtype(bool) for dtype in frame.dtypes):
         cells = frame.astype(object)
         if cells.isna().any(axis=None) or not ((cells == 0) | (cells == 1)).all(axis=None):
             raise ValueError(f"{name} must hold only True and False.")
@@ -106,7 +106,8 @@ def start_values(init: Any, table: Table, schema: Schema, missing: Array) -> Arr
     for column, bad in zip(schema.columns, (np.isnan(values) & missing).any(axis=0), strict=True):
         if bad and column.modelled:
             raise ValueError(
-                f"init has a gap or an unknown level in column {column.label!r}; it must be complete."
+                f"init has a gap or an unknown level in column {column.label!r}; "
+                "it must be complete."
             )
     return values
 

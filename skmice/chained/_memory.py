@@ -38,14 +38,21 @@ def check_memory(
         return
     widest = columns[widths.index(max(widths))]
     if results > design + products:
-        cause = f"m={m} streams each store {n_gaps:,} imputed cells. Lower m, or fit on a sample of rows and transform the rest"
+        cause = (
+            f"m={m} streams each store {n_gaps:,} imputed cells. "
+            "Lower m, or fit on a sample of rows and transform the rest"
+        )
     elif max(widths) > width / 4 and widest.categorical:
         cause = (
-            f"column {widest.label!r} has {len(widest.levels):,} levels, each a column of the design "
-            "matrix. Merge levels, name it as cluster, or leave it out of predictor_matrix and method"
+            f"column {widest.label!r} has {len(widest.levels):,} levels, each a column of the "
+            "design matrix. Merge levels, name it as cluster, "
+            "or leave it out of predictor_matrix and method"
         )
     else:
-        cause = f"the design matrix has {n_rows:,} rows and {width:,} columns. Fit on fewer rows or columns"
+        cause = (
+            f"the design matrix has {n_rows:,} rows and {width:,} columns. "
+            "Fit on fewer rows or columns"
+        )
     raise MemoryError(
         f"This job needs at least {needed / _GB:,.1f} GB of memory, and the machine has "
         f"{machine_bytes() / _GB:,.1f} GB: {cause}."

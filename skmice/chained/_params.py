@@ -19,7 +19,7 @@ def nested_params(name: str, setting: Any) -> dict[str, Any]:
 
 
 def with_param(name: str, setting: Any, path: str, value: Any) -> Any:
-    """Return a copy of a setting with one nested parameter changed; the user's own stays as it is."""
+    """Return a copy of a setting with one nested parameter changed."""
     entries = as_dict(setting)
     if entries is None:
         return _changed(name, setting, path, value)

@@ -121,8 +121,9 @@ class Planner:
                 for j in inputs:
                     if j in block.members or not self.survey.columns[j].modelled:
                         raise ValueError(
-                            f"The formula {block.formula.text!r} cannot use {self.survey.labels[j]!r} "
-                            "in a term: it is the target, an identifier or empty. Remove the term."
+                            f"The formula {block.formula.text!r} cannot use "
+                            f"{self.survey.labels[j]!r} in a term: it is the target, "
+                            "an identifier or empty. Remove the term."
                         )
                 terms, values = learn_terms(block.formula, inputs, self.survey.started(inputs))
                 found[block.name] = replace(terms, first=len(self.layout.kinds))

@@ -25,7 +25,7 @@ def read_rows(
     given = as_dict(setting)
     if given is None:
         frame = _labelled(setting, labels)
-        given = {name: row for name, row in frame.iterrows()}
+        given = dict(frame.iterrows())
     for name in given:
         if name not in labels and name not in names:
             hint = suggest(name, [*labels, *names])

@@ -76,8 +76,8 @@ class Batch:
         for j, (rows, _) in data.foreign.items():
             if columns[j].categorical and j not in self.server.clusters:
                 warn(
-                    f"Column {columns[j].label!r} has levels not seen in fit, first in row {rows[0]}. "
-                    "They are kept, and count as unknown when other columns are predicted."
+                    f"Column {columns[j].label!r} has levels not seen in fit, first in row "
+                    f"{rows[0]}. They are kept, and count as unknown when predicting other columns."
                 )
         for j in self.server.unmodelled:
             if self.missing[:, j].any():

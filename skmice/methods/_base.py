@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmice._checks import warn
 from skmice._numerics._noise import KeyedNoise, entropy_from, generator, row_keys, salted
 from skmice._storage import StoredEstimator
-from skmice._table import as_table, check_columns, check_input_features
+from skmice._table import as_table, check_columns, check_input_features, for_output
 from skmice._types import Array, Model, Table
 from skmice.methods._alone import Problem, learn_problem
 from skmice.methods._context import DrawContext, FitContext, Target
@@ -83,6 +83,8 @@ class Method(TransformerMixin, StoredEstimator):
         super().__init_subclass__(**kwargs)
         if "name" not in vars(cls):
             cls.name = cls.__name__
+        if not cls.__module__.startswith("skmice."):  # a user's subclass may do anything
+            cls._quick, cls._reads_previous = False, True
 
     def fit_model(self, context: FitContext) -> Model:
         """Learn from the observed rows and draw the model's parameters.
@@ -175,7 +177,7 @@ class Method(TransformerMixin, StoredEstimator):
         keys = row_keys(space.values, *problem.layout.key_grid, space.data.foreign)
         noise = KeyedNoise(keys, salted(self._entropy, _SALT))
         context = DrawContext(space, problem.task, np.arange(len(space)), self.model_, noise)
-        return problem.decode(np.asarray(self.draw(context), dtype=float))
+        return for_output(self, problem.decode(np.asarray(self.draw(context), dtype=float)))
 
     def fit_transform(self, X: Table, y: Any = None, *, groups: Any = None) -> Array:
         """Fit, then draw one value for every row, observed or not."""

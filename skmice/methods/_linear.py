@@ -1,11 +1,13 @@
 """Linear regression on a fit context, shared by the normal and the matching methods."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
 from skmice._checks import check_number
 from skmice._numerics._regression import (
+    DOUBLE_NOISE,
     Factor,
     LinearFit,
     canonical_weights,
@@ -20,10 +22,10 @@ from skmice.methods._context import DrawContext, FitContext, Target
 
 def screen(context: FitContext, ridge: float = 0.0) -> Factor:
     """Factor the normal equations, and log the predictors that had to be left out."""
-    p, n, tol = context.n_predictors, len(context), context._task.tol
+    p, n = context.n_predictors, len(context)
     if context._complement is None and n < 4 * p + 20:
         n = len(np.unique(context._rows))  # repeats leave no room for a residual
-    factor = factorize(context.cross_product, p, ridge, tol, context._space.noise, n)
+    factor = _factorize(context, ridge, n)
     if not isinstance(factor.kept, slice):
         names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
         shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
@@ -34,6 +36,18 @@ def screen(context: FitContext, ridge: float = 0.0) -> Factor:
         )
         context.log(f"Left out the predictors {shown}: {why}.")
     return factor
+
+
+def _factorize(context: FitContext, ridge: float, distinct: int) -> Factor:
+    space, p, tol = context._space, context.n_predictors, context._task.tol
+    if space.noise > DOUBLE_NOISE:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            factor = factorize(context.cross_product, p, ridge, tol, space.noise, distinct)
+            if not factor.close:
+                return factor
+        # Single precision cannot tell a dependent predictor from a nearly dependent one.
+        vars(context)["cross_product"] = space.exact_cross(context._task.columns, context._rows)
+    return factorize(context.cross_product, p, ridge, tol, DOUBLE_NOISE, distinct)
 
 
 def regress(context: FitContext, ridge: float) -> LinearFit:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._numerics._products import cross_product, stable_product
+from skmice._numerics._products import cross_product, inner_product, stable_product
 from skmice._numerics._regression import DOUBLE_NOISE, SINGLE_NOISE
 from skmice._table import Column, Encoded
 from skmice._types import Array
@@ -82,14 +82,14 @@ class Workspace:
         self.fills[j] = fills
         rows, coded = self.gaps[j], self.layout.code(j, fills)
         span = slice(self.layout.starts[j], self.layout.starts[j + 1])
-        if self._gram is not None:
+        if self._gram is not None and coded.size:
             coded = coded.astype(self.design.dtype, copy=False)
             old = self.take(rows)
             change = coded - old[:, span]
-            shift = change.T @ old
+            shift = inner_product(change, old)
             self._gram[span] += shift
             self._gram[:, span] += shift.T
-            self._gram[span, span] += change.T @ change
+            self._gram[span, span] += inner_product(change, change)
         if span.stop == span.start + 1:
             self.design[:, span.start][rows] = coded[:, 0]
         else:
@@ -122,6 +122,10 @@ class Workspace:
         if full is None:
             full = cross_product(self.design, rows)
         return full.take(columns, axis=0).take(columns, axis=1)
+
+    def exact_cross(self, columns: Array, rows: Array) -> Array:
+        """Return the same as ``cross``, with every product in double precision."""
+        return cross_product(self.design, rows, exact=True)[np.ix_(columns, columns)]
 
     def _gram_without(self, others: Array) -> Array | None:
         if self._gram is None:

@@ -121,6 +121,17 @@ def test_a_tiny_residual_survives_single_precision():
     assert (table.y - table.x)[df.y.isna()].std() == pytest.approx(1e-4, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_single_precision_still_finds_constant_and_dependent_predictors(seed):
+    df = normal(70_000, seed=seed)
+    gaps = df.z > 0.2 + seed / 10
+    df = df.assign(y=df.y.mask(gaps), flag=gaps * 1.0, total=df.x + df.z)
+    events = fitted(df, 1, method="norm", max_iter=1, collinearity_tol=1e-9).events_
+    (left_out,) = events.message[events.column == "y"]
+    assert "flag" in left_out
+    assert left_out.split(":")[0].count(",") == 1  # and one of x, z and total
+
+
 def test_a_far_outlier_does_not_blur_a_large_table():
     truth = normal(80_000, 0.95)
     df = with_gaps(truth, columns=["y"]).drop(columns="z").assign(k=np.arange(80_000) % 7.0)

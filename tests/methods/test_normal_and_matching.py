@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from skmice import ChainedImputer
 from skmice._numerics._regression import (
@@ -106,8 +107,11 @@ def test_nominal_target_is_matched_on_canonical_scores():
     # A decoy that follows the alphabetical codes loosely would win under those codes.
     decoy = np.unique(labels, return_inverse=True)[1] + np.random.default_rng(0).normal(size=300)
     both = np.column_stack([x, decoy])
-    draws = PMM(random_state=0).fit(both[::2], labels[::2]).transform(both[1::2])[:, 0]
-    assert (draws == labels[1::2]).mean() > 0.9
+    method = PMM(donors=2, matchtype=0, ridge=0, random_state=0).fit(both[::2], labels[::2])
+    # The best scores are predicted by the first linear discriminant.
+    scores = LinearDiscriminantAnalysis().fit(both[::2], labels[::2]).transform(both)[:, 0]
+    nearest = np.abs(scores[1::2, None] - scores[::2]).argsort(axis=1)[:, :2]
+    assert (method.transform(both[1::2]) == labels[::2][nearest]).any(axis=1).all()
 
 
 def test_excluded_values_neither_fit_nor_donate():

@@ -18,8 +18,8 @@ _SETTLED, _UNSETTLED = "no sign of trouble", "not converged"
 def _chains_of(run: Any) -> tuple[list[Label], dict[str, Array]]:
     """Return the labels of the series that were recorded, and their chains by statistic."""
     if isinstance(run, pd.DataFrame) and run.index.names == ["sweep", "stream"]:
-        full = run.reindex(pd.MultiIndex.from_product(run.index.remove_unused_levels().levels))
-        chains = full.to_numpy(dtype=float).T.reshape(run.shape[1], *full.index.levshape)
+        grid = pd.MultiIndex.from_product(run.index.remove_unused_levels().levels)
+        chains = run.reindex(grid).to_numpy(dtype=float).T.reshape(run.shape[1], *grid.levshape)
         return run.columns.tolist(), {"mean": statistics.denoised(chains)}
     imputations = imputations_of(run)
     if imputations is None:

@@ -103,17 +103,30 @@ def run_cell(number: int, replications: int) -> pd.DataFrame:
     return table
 
 
+def finished(path: Path, replications: int) -> list[pd.DataFrame]:
+    """Read the cells of an interrupted run of the same size."""
+    if not path.exists():
+        return []
+    written = pd.read_csv(path).query(f"replications == {replications}")
+    return [cell for _, cell in written.groupby(["way", "r_squared"], sort=False)]
+
+
 def main() -> int:
-    """Run every cell, write the results, and return the exit status."""
+    """Run the cells, write the results after each, and return the exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--output", type=Path, default=RESULTS)
+    parser.add_argument("--resume", action="store_true", help="keep the cells that are written")
     options = parser.parse_args()
-    cells = (delayed(run_cell)(i, options.replications) for i in range(len(CELLS)))
-    results = pd.concat(Parallel(options.jobs)(cells))
     options.output.parent.mkdir(exist_ok=True)
-    results.to_csv(options.output, index=False)
+    tables = finished(options.output, options.replications) if options.resume else []
+    waiting = range(len(tables), len(CELLS))
+    cells = (delayed(run_cell)(i, options.replications) for i in waiting)
+    for table in Parallel(options.jobs, return_as="generator")(cells):
+        tables.append(table)
+        pd.concat(tables).to_csv(options.output, index=False)
+    results = pd.concat(tables)
     return int(((results["share"] - results["nominal"]).abs() > TOLERANCE).any())
 
 

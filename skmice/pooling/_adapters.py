@@ -21,9 +21,12 @@ _SYNONYMS = {
     "df.residual": "dfcom",
     "df_resid": "dfcom",
 }
+# Where a model has a term more than once, one of these columns tells its rows apart.
+_QUALIFIERS = ("component", "response", "y.level", "y_level", "contrast")
+_IMPUTATION = (".imp", "imp", "imputation")
 _REMEDY = (
-    "Pass statsmodels or lifelines fits, tables with the columns term, estimate and std_error, or "
-    "extract=, a function that returns (estimates, covariance) for one fit."
+    "Pass statsmodels or lifelines fits, tables with the columns term, estimate and std_error, "
+    "tuples (estimates, covariance), or extract=, a function that makes such a tuple of one fit."
 )
 
 
@@ -51,13 +54,21 @@ def is_kind(value: Any, *names: str) -> bool:
     return any(kind.__name__ in names for kind in type(value).__mro__)
 
 
+def describe_model(model: Any) -> str:
+    """Name a statsmodels model, with its family and link if it has them."""
+    family = getattr(model, "family", None)
+    parts = [model] if family is None else [model, family, family.link]
+    return " ".join(type(part).__name__ for part in parts)
+
+
 def read_fit(fit: Any) -> Fit:
     """Read a fit of any supported kind."""
     if isinstance(fit, Fit):
         return fit
     if container_of(fit) != "numpy":
         return _from_table(tidy(fit))
-    if isinstance(fit, tuple | list) and len(fit) in (2, 3):
+    # Not a list: two coefficients would pass for an estimate and its variance.
+    if isinstance(fit, tuple) and len(fit) in (2, 3):
         return _from_parts(*fit)
     if hasattr(fit, "cov_params") and hasattr(fit, "params"):
         return _from_statsmodels(fit)
@@ -104,7 +115,7 @@ def _from_parts(estimates: Any, covariance: Any, dfcom: Any = None) -> Fit:
 
 
 def _in_order(covariance: Any, labels: list[Label]) -> Any:
-    if list(covariance.index) == labels or isinstance(covariance.index, pd.RangeIndex):
+    if all(list(axis) == labels or isinstance(axis, pd.RangeIndex) for axis in covariance.axes):
         return covariance
     absent = [label for label in labels if not all(label in axis for axis in covariance.axes)]
     if absent:
@@ -124,18 +135,27 @@ def tidy(table: Any) -> pd.DataFrame:
     if "term" not in frame.columns:
         if isinstance(frame.index, pd.RangeIndex) and len(frame) > 1:
             raise ValueError("A table of estimates needs a column term, or the terms as its index.")
-        index = frame.index
-        frame = frame.assign(
-            term=list(index.get_level_values("term") if "term" in index.names else index)
+        frame = (
+            frame.reset_index()
+            if "term" in frame.index.names
+            else frame.assign(term=[_name(label) for label in frame.index])
         )
+    qualifiers = [name for name in _QUALIFIERS if name in frame.columns]
+    if qualifiers:
+        rows = frame[[*qualifiers, "term"]].itertuples(index=False)
+        terms = [_name(tuple(part for part in row if not pd.isna(part))) for row in rows]
+        frame = frame.drop(columns=qualifiers).assign(term=terms)
     return frame.reset_index(drop=True)
 
 
 def split_stacked(table: Any) -> list[pd.DataFrame]:
-    """Split stacked tables of estimates by how often each term has occurred."""
+    """Split stacked tables by their imputation column, or by how often each term has occurred."""
     frame = tidy(table)
-    occurrence = frame.groupby("term", observed=True, sort=False, dropna=False).cumcount()
-    return [part for _, part in frame.groupby(occurrence)]
+    options = {"observed": True, "sort": False, "dropna": False}
+    key = next((frame[name] for name in _IMPUTATION if name in frame.columns), None)
+    if key is None:
+        key = frame.groupby("term", **options).cumcount()
+    return [part for _, part in frame.groupby(key, **options)]
 
 
 def _from_table(frame: pd.DataFrame) -> Fit:

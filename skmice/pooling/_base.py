@@ -58,8 +58,8 @@ class BasePooling(StoredEstimator):
     def _check_outcomes(self, outcome: Outcome, values: Array) -> None:
         """Check the outcomes of the m tables."""
 
-    def _keep(self, outcome: Outcome, values: Array) -> None:
-        """Store what a subclass needs of the outcome."""
+    def _keep(self, outcome: Outcome, values: Array, matrix: Array) -> None:
+        """Store what a subclass needs of the outcomes, or of the first design matrix."""
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``imputer__donors`` and the like reach the default imputer too.
@@ -127,7 +127,7 @@ class BasePooling(StoredEstimator):
             if len(matrices) == 1 and not self._plain_df():
                 fitted.dfcom = np.inf
         self._store(source, design, fitted, name, tables.m)
-        self._keep(outcome, values)
+        self._keep(outcome, values, matrices[0])
         return self
 
     def _check_errors(self, solver: Solver | None, groups: Any) -> None:

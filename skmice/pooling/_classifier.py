@@ -101,7 +101,7 @@ class PoolingClassifier(ClassifierMixin, BasePooling):
                 "A class of the outcome is absent from some tables. Merge rare classes."
             )
 
-    def _keep(self, outcome: Outcome, values: Array) -> None:
+    def _keep(self, outcome: Outcome, values: Array, matrix: Array) -> None:
         assert outcome.classes is not None
         self.classes_ = outcome.classes
 

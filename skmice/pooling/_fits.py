@@ -10,7 +10,7 @@ import numpy as np
 from skmice._checks import warn
 from skmice._table import container_of
 from skmice._types import Array, Label
-from skmice.pooling._adapters import Fit, read_fit, split_stacked
+from skmice.pooling._adapters import Fit, describe_model, read_fit, split_stacked
 from skmice.pooling._rules import check_m, checked_dfcom
 
 Extractor: TypeAlias = Callable[[Any], Any]
@@ -55,9 +55,20 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
         )
     read = [read_fit(fit if extract is None else extract(fit)) for fit in fits]
     check_m(len(read))
+    _check_same_model(read)
     analysis = match_terms(read)
     _warn_of_unknowns(analysis)
     return analysis
+
+
+def _check_same_model(fits: list[Fit]) -> None:
+    models = [getattr(fit.source, "model", None) for fit in fits]
+    kinds = [describe_model(model) for model in models if hasattr(model, "endog")]
+    for i, kind in enumerate(kinds if len(kinds) == len(fits) else []):
+        if kind != kinds[0]:
+            raise ValueError(
+                f"Fit {i} is {kind}, but fit 0 is {kinds[0]}. Fit one model to every imputation."
+            )
 
 
 def _warn_of_unknowns(analysis: Analysis) -> None:

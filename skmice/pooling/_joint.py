@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from skmice._checks import check_choice, check_integer, warn
+from skmice._storage import dump_state, load_state
 from skmice._types import Array, Label
 from skmice.pooling._display import Displayed
 from skmice.pooling._fits import Analysis, Extractor, read_fits
@@ -72,6 +73,12 @@ class JointTest(Displayed):
         about = f" of {', '.join(map(str, self.terms))}" if self.terms else ""
         return f"Joint test{about} (m = {self.m})", self.summary()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return dump_state(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(load_state(state, "JointTest"))
+
 
 @dataclass
 class _Hypothesis:
@@ -85,6 +92,10 @@ def _hypothesis(
 ) -> _Hypothesis:
     if null_fits is not None and terms is not None:
         raise ValueError("null_fits and terms both say what to test. Give one of them.")
+    if isinstance(fits, PooledResult) or isinstance(null_fits, PooledResult):
+        raise TypeError(
+            "Only d1 takes a pooled result, as d1(result, terms=...). Here, pass the m fits."
+        )
     full = read_fits(fits, extract)
     if null_fits is None:
         return _Hypothesis(full, None, chosen_terms(terms, full.terms, full.fits[0].auxiliary))

@@ -1,6 +1,7 @@
 """Fit a linear, generalised linear or multinomial model to each design matrix."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -140,6 +141,11 @@ def _independent(matrix: Array) -> list[int]:
     return kept[: len(matrix)]
 
 
+def spans_constant(matrix: Array) -> bool:
+    """Tell whether some terms add up to a constant, as all levels of a category do."""
+    return matrix.shape[1] not in _independent(np.column_stack([matrix, np.ones(len(matrix))]))
+
+
 def _report_collinear(names: list[str], kept: Array, n: int) -> None:
     if not len(kept):
         raise ValueError(f"The terms {names} are all zero, so there is nothing to estimate.")
@@ -199,15 +205,19 @@ def generalised(model: Any, basis: Array, y: Array, errors: Errors) -> Solution:
     """Solve the model of a family's name, or of a statsmodels family."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
     if isinstance(model, str):
         link = families.links.Logit() if model == "binomial" else families.links.Log()
         model = getattr(families, _FAMILIES[model])(link)
     clusters = None if errors.groups is None else {"groups": errors.groups}
-    # The default rule compares deviances, which have the outcome's units.
-    fit = GLM(y, basis, copy.deepcopy(model)).fit(
-        cov_type=errors.kind, cov_kwds=clusters, tol_criterion="params", atol=1e-10, rtol=1e-10
-    )
+    # Separation is reported once for all tables, as a fit that does not converge.
+    with warnings.catch_warnings(), np.errstate(over="ignore"):
+        warnings.simplefilter("ignore", PerfectSeparationWarning)
+        # The default rule compares deviances, which have the outcome's units.
+        fit = GLM(y, basis, copy.deepcopy(model)).fit(
+            cov_type=errors.kind, cov_kwds=clusters, tol_criterion="params", atol=1e-10, rtol=1e-10
+        )
     return Solution(fit.params[None], fit.cov_params(), fit.scale, fit.converged)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from skmice._checks import as_list
 from skmice._types import Label
-from skmice.pooling._adapters import Fit, design_of, is_kind, slopes_among
+from skmice.pooling._adapters import Fit, describe_model, design_of, is_kind, slopes_among
 from skmice.pooling._fits import Analysis
 from skmice.pooling._result import position_of_term
 
-_SHARED = ["endog", "freq_weights", "var_weights", "offset", "exposure", "status"]
+_SHARED = ["endog", "freq_weights", "var_weights", "offset", "exposure", "status", "strata"]
 
 
 def chosen_terms(terms: Any, known: list[Label], auxiliary: list[Label]) -> list[Label]:
@@ -53,12 +53,13 @@ def _check_same_data(full: Fit, null: Fit, i: int) -> None:
     models = [getattr(fit.source, "model", None) for fit in (full, null)]
     if not all(hasattr(model, "endog") for model in models):
         return
-    kinds = [_kind(model) for model in models]
+    kinds = [describe_model(model) for model in models]
     if kinds[0] != kinds[1]:
         raise ValueError(f"The models are not nested: one is {kinds[0]}, the other {kinds[1]}.")
     advice = "Fit both models to the same rows of the same imputations, in the same order."
     # Other models than WLS keep the weights of their last iteration under the same name.
-    for name in _SHARED + ["weights"] * is_kind(models[0], "WLS"):
+    own = ["weights"] * is_kind(models[0], "WLS") + ["groups"] * is_kind(models[0], "MixedLM")
+    for name in _SHARED + own:
         if not np.array_equal(*(np.asarray(getattr(model, name, None)) for model in models)):
             what = "outcomes" if name == "endog" else name
             raise ValueError(f"The models are not nested: in fit {i} their {what} differ. {advice}")
@@ -72,9 +73,3 @@ def _check_same_data(full: Fit, null: Fit, i: int) -> None:
                 f"The models are not nested: in fit {i} the term {term!r} has other values in "
                 f"each. {advice} Arrays name their columns by position: use DataFrames, or terms=."
             )
-
-
-def _kind(model: Any) -> str:
-    family = getattr(model, "family", None)
-    parts = [model] if family is None else [model, family, family.link]
-    return " ".join(type(part).__name__ for part in parts)

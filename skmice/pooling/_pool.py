@@ -31,7 +31,7 @@ def pool(
         A fit is a statsmodels result, a lifelines regression, a tuple
         ``(estimates, covariance)`` or ``(estimates, covariance, dfcom)``, or a
         table with the columns term, estimate, std_error and optionally dfcom.
-        The m tables may be stacked into one.
+        The m tables may be stacked into one, numbered by a column ``.imp``.
     dfcom : float, default=None
         The degrees of freedom the analysis would have without gaps, raised to
         at least 1. By default it is read from the first fit.
@@ -124,8 +124,8 @@ def pool_scalar(
         raise ValueError("variances must not be negative. Pass squared standard errors.")
     if np.isinf(q).any():
         raise ValueError("estimates must not be infinite. Pool them on a scale where none is.")
-    if terms is not None and (isinstance(terms, str) or len(terms) != q.shape[1]):
-        raise ValueError(f"terms must list {q.shape[1]} names, one per estimate; got {terms!r}.")
     names = range(q.shape[1]) if terms is None else terms
+    if isinstance(names, str) or not len(set(names)) == len(names) == q.shape[1]:
+        raise ValueError(f"terms must list {q.shape[1]} distinct names; got {terms!r}.")
     within = u.sum(axis=0) / len(u)
     return PooledResult(names, q, within, checked_dfcom(dfcom), rule, total_variance)

@@ -15,7 +15,7 @@ from skmice._types import Array, Table
 from skmice.pooling._adapters import is_kind
 from skmice.pooling._base import BasePooling, Outcome
 from skmice.pooling._intervals import outcome_limits
-from skmice.pooling._models import FAMILY_NAMES, Solver, generalised, least_squares
+from skmice.pooling._models import FAMILY_NAMES, Solver, generalised, least_squares, spans_constant
 from skmice.pooling._r_squared import pooled_r_squared
 from skmice.pooling._rules import check_level, mean_and_deviations
 
@@ -147,9 +147,10 @@ class PoolingRegressor(RegressorMixin, BasePooling):
                     f"or imputed, is {values[outside(values)][0]:g}. Recode it, or change model."
                 )
 
-    def _keep(self, outcome: Outcome, values: Array) -> None:
+    def _keep(self, outcome: Outcome, values: Array, matrix: Array) -> None:
         self._family = None if self._coefficients is None else copy.deepcopy(self.model)
-        about = values.mean(axis=1, keepdims=True) * self._design.intercept
+        self._constant = self._design.intercept or spans_constant(matrix)
+        about = values.mean(axis=1, keepdims=True) * self._constant
         self._n_rows, self._squares = values.shape[1], ((values - about) ** 2).sum(axis=1)
 
     @property
@@ -242,7 +243,7 @@ class PoolingRegressor(RegressorMixin, BasePooling):
         fitted = self._fitted("r_squared")
         if not _is_linear(self._family) or not self._squares.all():
             raise ValueError('R squared needs model="ols" and an outcome that varies.')
-        df = self._n_rows - (self._design.intercept if adjusted else len(fitted.kept))
+        df = self._n_rows - (self._constant if adjusted else len(fitted.kept))
         return pooled_r_squared(
             1 - fitted.scale * df / self._squares, np.array([self._n_rows]), level
         )

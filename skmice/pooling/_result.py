@@ -280,10 +280,18 @@ class PooledResult(Displayed):
         return heading, self.summary()[_SHOWN]
 
     def __getstate__(self) -> dict[str, Any]:
-        return dump_state(vars(self))
+        arguments = {
+            "terms": self.terms,
+            "estimates": self.estimates,
+            "within": self._within,
+            "dfcom": self.dfcom,
+            "rule": self.rule,
+            "total_variance": self._total_variance,
+        }
+        return dump_state(arguments)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(load_state(state, "PooledResult"))
+        PooledResult.__init__(self, **load_state(state, "PooledResult"))
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -61,3 +61,17 @@ def rubin(estimates, covariances):
     estimates, m = np.array(estimates), len(estimates)
     between = np.atleast_2d(np.cov(estimates.T))
     return estimates.mean(axis=0), np.mean(covariances, axis=0) + (1 + 1 / m) * between
+
+
+def side_by_side(columns):
+    """Return the tables as an imputer with ``output="pooling"`` would."""
+    parts = (table[columns].add_suffix(f"__imp{i}") for i, table in enumerate(tables(), 1))
+    return pd.concat(parts, axis=1)
+
+
+def simulated(n=200, seed=0, noise=1.0):
+    """Draw y = 2 x - z + noise, with x missing more often where z is high."""
+    rng = np.random.default_rng(seed)
+    x, z, error = rng.normal(size=(3, n))
+    gaps = rng.logistic(size=n) < z - 1
+    return pd.DataFrame({"x": np.where(gaps, np.nan, x), "z": z}), 2 * x - z + noise * error

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import betaln, gammaincinv, ndtri
+from scipy.special import betainc, betaln, gammainc, gammaincc
 
 from skmice._numerics._logit import Binary
 from skmice._numerics._newton import Likelihood, maximize, total, weighted_cross
@@ -12,8 +12,8 @@ from skmice._types import Array
 # Sizes run from the first to the second times the mean, where the law is Poisson in effect.
 _LEAST_SIZE, _MOST_SIZE = 1e-3, 1e4
 _MAX_ROUNDS = 20
-# Above this mean, the Poisson law is normal to within a count.
-_NORMAL_ABOVE = 1e7
+# No count lies this many SDs and lengths of the geometric tail above the mean.
+_REACH = 40
 
 
 class PoissonCounts(Likelihood):
@@ -77,15 +77,45 @@ def _best_size(y: Array, eta: Array, weights: Array, tol: float) -> float:
     return math.exp(minimize_scalar(loss, bounds=limits, options={"xatol": tol / 10}).x)
 
 
-def poisson_quantile(mean: Array, uniform: Array) -> Array:
-    """Turn uniform numbers into Poisson counts."""
-    from scipy.stats import poisson
+def count_quantile(
+    mean: Array,
+    size: float,
+    uniform: Array,
+    lower: Array | None = None,
+    upper: Array | None = None,
+) -> Array:
+    """Turn uniform numbers into negative binomial counts, or Poisson ones for an infinite size.
 
-    uniform = np.maximum(uniform, 1e-16)
-    exact = poisson.ppf(uniform, np.clip(mean, 1e-300, _NORMAL_ABOVE))
-    return np.where(mean > _NORMAL_ABOVE, np.rint(mean + np.sqrt(mean) * ndtri(uniform)), exact)
+    The law is truncated to the limits. It is inverted by bisection, since SciPy's own
+    quantiles cannot reach a limit that lies far in the upper tail.
+    """
+    mean = np.maximum(mean, 1e-300)
+    first = np.zeros(len(mean)) if lower is None else np.maximum(np.ceil(lower), 0.0)
+    decay = 1 + mean / size
+    high = np.ceil(np.maximum(first, mean) + _REACH * (np.sqrt(mean) * np.sqrt(decay) + decay))
+    if upper is not None:
+        high = np.clip(np.floor(upper), first, high)
+    low, far = first - 1, first > mean
+    below = np.where(first > 0, _cumulative(np.maximum(low, 0), mean, size, far), 0.0)
+    wanted = below + uniform * (_cumulative(high, mean, size, far) - below)
+    while True:
+        middle = np.floor((low + high) / 2)
+        rows = np.flatnonzero((low < middle) & (middle < high))
+        if not len(rows):
+            return high
+        found = _cumulative(middle[rows], mean[rows], size, far[rows])
+        # Where every probability underflows, the limit nearest to the mean wins.
+        enough = np.where(far[rows], found >= wanted[rows], found > wanted[rows])
+        high[rows[enough]], low[rows[~enough]] = middle[rows[enough]], middle[rows[~enough]]
 
 
-def gamma_factor(size: float, uniform: Array) -> Array:
-    """Return the gamma factors, with mean 1, that make Poisson counts negative binomial."""
-    return gammaincinv(size, uniform) / size
+def _cumulative(count: Array, mean: Array, size: float, far: Array) -> Array:
+    """Return P(Y <= count); where ``far``, that minus 1, which keeps the upper tail's digits."""
+    result, near = np.empty(len(count)), ~far
+    if math.isinf(size):
+        result[near] = gammaincc(count[near] + 1, mean[near])
+        result[far] = -gammainc(count[far] + 1, mean[far])
+    else:
+        result[near] = betainc(size, count[near] + 1, size / (size + mean[near]))
+        result[far] = -betainc(count[far] + 1, size, mean[far] / (size + mean[far]))
+    return result

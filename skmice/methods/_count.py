@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from skmice._numerics._counts import gamma_factor, poisson_quantile
+from skmice._numerics._counts import count_quantile
 from skmice._table._families import TIMES
 from skmice._types import Array, Model
 from skmice.methods._base import Method
@@ -53,9 +53,8 @@ class CountMethod(Method):
     def draw(self, context: DrawContext) -> Array:
         model = context.model
         mean = np.exp(np.minimum(context.linear(model["coef"]), model["ceiling"]), dtype=float)
-        if math.isfinite(model["size"]):
-            mean *= gamma_factor(model["size"], context.uniform())
-        return np.minimum(poisson_quantile(mean, context.uniform()), model["most"])
+        drawn = count_quantile(mean, model["size"], context.uniform(), context.lower, context.upper)
+        return np.minimum(drawn, model["most"])
 
 
 def _largest(target: Target) -> float:

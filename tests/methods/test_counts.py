@@ -70,3 +70,11 @@ def test_other_numbers_are_refused(name, wrong):
     table = pd.DataFrame({"x": X[:5, 0], "visits": [0, 3, wrong, np.nan, 1]})
     with pytest.raises(ValueError, match=f"imputes counts.*'visits' holds {wrong:g}. Use 'pmm'"):
         ChainedImputer(method={"visits": name}).fit(table)
+
+
+def test_a_lower_bound_gives_the_zero_truncated_law_even_where_zeros_rule():
+    x = np.append(X[:, 0], [0.0] * 3000 + [-20.0] * 10)[:, None]
+    y = np.append(PLAIN, [np.nan] * 3010)
+    drawn = stream_draws("poisson", x, y, 1, bounds={"y": (1, None)})[0].to_numpy()
+    assert drawn[:3000].mean() == pytest.approx(np.exp(0.5) / -np.expm1(-np.exp(0.5)), abs=0.08)
+    assert drawn[3000:].tolist() == [1] * 10

@@ -7,12 +7,7 @@ from scipy import stats
 from scipy.special import expit, softmax
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
-from skmice._numerics._counts import (
-    PoissonCounts,
-    fit_negative_binomial,
-    gamma_factor,
-    poisson_quantile,
-)
+from skmice._numerics._counts import PoissonCounts, count_quantile, fit_negative_binomial
 from skmice._numerics._logit import Binary, Multinomial, Ordinal
 from skmice._numerics._newton import maximize
 
@@ -109,19 +104,41 @@ def test_separation_ends_with_certain_predictions():
     np.testing.assert_allclose(expit(X @ theta), X[:, 1] > 0, atol=0.01)
 
 
-@pytest.mark.parametrize("mean", [0.01, 3.0, 1e4, 1e9])
-def test_poisson_quantiles_have_the_right_moments(mean):
-    counts = poisson_quantile(np.full(4000, mean), (np.arange(4000) + 0.5) / 4000)
-    assert (counts == np.floor(counts)).all()
-    assert (counts.mean(), counts.var()) == pytest.approx((mean, mean), rel=0.02)
+GRID = (np.arange(500) + 0.5) / 500
 
 
-def test_poisson_quantiles_at_the_edges():
-    assert poisson_quantile(np.array([0.0, 5.0]), np.array([0.999, 0.0])).tolist() == [0, 0]
+def count_law(mean, size):
+    return stats.poisson(mean) if np.isinf(size) else stats.nbinom(size, size / (size + mean))
 
 
-def test_gamma_factors_make_negative_binomial_counts():
-    first, second = np.random.default_rng(2).random((2, 20_000))
-    counts = poisson_quantile(3 * gamma_factor(1.5, first), second).astype(int)
-    expected = stats.nbinom.pmf(np.arange(6), 1.5, 1.5 / 4.5)
-    np.testing.assert_allclose(np.bincount(counts)[:6] / 20_000, expected, atol=0.01)
+@pytest.mark.parametrize("size", [0.05, 1.5, 1e5, np.inf])
+@pytest.mark.parametrize("mean", [0.01, 3.0, 1e4])
+def test_count_quantiles_match_scipy(mean, size):
+    found = count_quantile(np.full(500, mean), size, GRID)
+    np.testing.assert_array_equal(found, count_law(mean, size).ppf(GRID))
+
+
+@pytest.mark.parametrize("mean", [1e9, 1e18])
+def test_huge_poisson_counts_are_normal(mean):
+    found = count_quantile(np.full(500, mean), np.inf, GRID)
+    np.testing.assert_allclose((found - mean) / mean**0.5, stats.norm.ppf(GRID), atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1.5, np.inf])
+@pytest.mark.parametrize(
+    ("mean", "lower", "upper"),
+    [(3, 1.5, 6.5), (1e-3, 1, np.inf), (20, 150, np.inf), (90, -np.inf, 20), (3, 4, 4)],
+)
+def test_count_quantiles_are_those_of_the_truncated_law(mean, lower, upper, size):
+    counts = np.arange(2000)
+    mass = count_law(mean, size).pmf(counts) * ((counts >= lower) & (counts <= upper))
+    mean, lower, upper = (np.full(500, float(x)) for x in (mean, lower, upper))
+    np.testing.assert_array_equal(
+        count_quantile(mean, size, GRID, lower, upper),
+        (mass.cumsum() / mass.sum()).searchsorted(GRID),
+    )
+
+
+def test_count_quantiles_where_probabilities_underflow():
+    mean, lower, upper = np.array([[0, 0, np.inf], [0, 9, np.inf], [1e6, 0, 7]]).T
+    assert count_quantile(mean, np.inf, np.full(3, 0.999), lower, upper).tolist() == [0, 9, 7]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._checks import check_integer, position_of
+from skmice._checks import check_integer, position_of, warn
 from skmice._numerics._noise import entropy_from
 from skmice._table import Column, as_table, encode_series, learn_schema, to_frame
 from skmice._types import Label, Table
@@ -33,9 +33,9 @@ def tipping_point(
 ) -> pd.DataFrame:
     """Impute, analyse and pool once for each offset, to see where a conclusion changes.
 
-    A numeric column is imputed by :class:`~skmice.methods.MNARNorm` and a binary one
-    by :class:`~skmice.methods.MNARLogReg`. All scenarios share their random numbers,
-    so the differences between them come from the offsets.
+    A numeric column is imputed by :class:`~skmice.methods.MNARNorm`, and one that is
+    binary or holds only 0 and 1 by :class:`~skmice.methods.MNARLogReg`. All scenarios
+    share their random numbers, so the differences between them come from the offsets.
 
     Parameters
     ----------
@@ -92,6 +92,11 @@ def tipping_point(
     imputers = [_with_offsets(base, table, columns, point) for point in points]
     for scenario in imputers:
         _check_scenario(scenario, table, columns)
+    if imputer.cluster is not None:
+        warn(
+            f"The methods that take an offset have no cluster effects, so {list(columns)} will "
+            "be imputed without them. Compare the offset 0 with your main analysis."
+        )
     parts = []
     for number, (point, scenario) in enumerate(zip(points, imputers, strict=True)):
         tables = clone(scenario).fit(table).imputations_
@@ -140,34 +145,43 @@ def _shifted_columns(
 def _with_offsets(
     base: ChainedImputer, table: Table, columns: dict[Label, Column], point: dict[Label, Any]
 ) -> ChainedImputer:
-    methods = as_dict(base.method)
+    methods, frame = as_dict(base.method), to_frame(table)
     if methods is None:
-        gappy = [label for label, series in to_frame(table).items() if series.isna().any()]
+        gappy = [label for label, series in frame.items() if series.isna().any()]
         others = [label for label in gappy if label not in point]
         methods = {} if base.method is None else dict.fromkeys(others, base.method)
     for label, offset in point.items():
-        method = _offset_method(methods.get(label), columns[label], base.ridge)
-        methods[label] = method.set_params(offset=offset)
+        given = methods.get(label)
+        if given is None:
+            given = _default_method(columns[label], frame[label])
+        methods[label] = _offset_method(given, label, base.ridge).set_params(offset=offset)
     return clone(base).set_params(method=methods)
 
 
-def _offset_method(given: Any, column: Column, ridge: float | None) -> Method:
+def _default_method(column: Column, series: pd.Series) -> str:
+    values = set(series.dropna().unique())
+    if column.kind == "binary" or values == {0, 1}:
+        return MNARLogReg.name
+    if len(values) == 2:
+        raise ValueError(
+            f"Column {column.label!r} holds only two numbers, so its offset could be a log odds "
+            "ratio or a difference. In the imputer's method, give it 'mnar.logreg' or 'mnar.norm'."
+        )
+    return MNARNorm.name
+
+
+def _offset_method(given: Any, label: Label, ridge: float | None) -> Method:
     if isinstance(given, OffsetMethod):
         return clone(given)
-    if given is None:
-        given = MNARLogReg.name if column.kind == "binary" else MNARNorm.name
-    if not isinstance(given, str) or given.replace("_", ".") not in (
-        MNARNorm.name,
-        MNARLogReg.name,
-    ):
+    method = get_method(given) if given and isinstance(given, str) and "~" not in given else None
+    if not isinstance(method, OffsetMethod):
         raise ValueError(
-            f"The imputer's method for {column.label!r} is {given!r}, which takes no offset. "
+            f"The imputer's method for {label!r} is {given!r}, which takes no offset. "
             "Leave the column out of method, or give it MNARNorm or MNARLogReg."
         )
-    method = get_method(given)
-    return (
-        method.set_params(ridge=ridge) if ridge is not None and hasattr(method, "ridge") else method
-    )
+    if ridge is not None and isinstance(method, MNARNorm):
+        method.set_params(ridge=ridge)
+    return method
 
 
 def _check_scenario(scenario: ChainedImputer, table: Table, columns: dict[Label, Column]) -> None:

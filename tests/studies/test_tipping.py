@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 from skmice import ChainedImputer, pool
+from skmice.exceptions import ImputationWarning
 from skmice.methods import MNARNorm
 from skmice.studies import tipping_point
 
@@ -82,6 +83,22 @@ def test_two_columns_give_every_combination():
     np.testing.assert_allclose(grid["estimate"], 0.15 + grid["imputed_ill"] / 4)
 
 
+@pytest.mark.parametrize(("first", "method"), [(0, None), (1, {"ill": "mnar_logreg"})])
+def test_a_binary_column_of_numbers_is_shifted_in_its_log_odds(first, method):
+    table = TRIAL.assign(
+        ill=first + np.where(np.arange(400) < 300, np.arange(400) % 5 == 0, np.nan)
+    )
+    imputer = ChainedImputer(20, max_iter=1, method=method, random_state=0)
+    grid = tipping_point(table, mean_of("ill"), {"ill": [2]}, imputer=imputer)
+    assert grid["imputed_ill"][0] - first == pytest.approx(expit(logit(0.2) + 2), abs=0.05)
+
+
+def test_clusters_that_the_shifted_column_cannot_use_are_announced():
+    table, imputer = TRIAL.assign(site=np.arange(400) % 20), ChainedImputer(2, cluster="site")
+    with pytest.warns(ImputationWarning, match=r"no cluster effects, so \['score'\]"):
+        tipping_point(table, mean_of("score"), {"score": [1]}, imputer=imputer, random_state=0)
+
+
 def test_an_array_is_addressed_by_position():
     values = np.column_stack([np.arange(400.0), TRIAL["score"]])
     grid = tipping_point(values, lambda a: ([a[:, 1].mean()], [1.0], 399), {1: [0, 4]})
@@ -97,6 +114,7 @@ def test_an_array_is_addressed_by_position():
         ({"scor": [1]}, {}, "Did you mean 'score'"),
         ({"arm": [1]}, {}, "has no gaps"),
         ({"site": [1]}, {}, "'site' is nominal"),
+        ({"coded": [1]}, {}, "'coded' holds only two numbers"),
         ({"flat": [1]}, {}, "'flat' cannot be shifted"),
         ({"score": [0, 1, "2*armdrg"]}, {}, "Did you mean 'armdrug'"),
         ({"score": [1]}, {"imputer": ChainedImputer(1)}, "at least 2"),
@@ -107,5 +125,6 @@ def test_an_array_is_addressed_by_position():
 )
 def test_bad_input_is_refused_before_any_analysis(offsets, settings, message):
     table = TRIAL.assign(site=["a", "b", "c", None] * 100, flat=[1.0, np.nan] * 200)
+    table["coded"] = [1, 2, 2, np.nan] * 100
     with pytest.raises(ValueError, match=message):
         tipping_point(table, pytest.fail, offsets, **settings)

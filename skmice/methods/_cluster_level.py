@@ -1,7 +1,8 @@
 """What the regression methods for a cluster-level column share.
 
-A model holds that of a single-level method, fitted on one row per cluster, and
-``clusters``: each training cluster's observed value, or NaN, and its prediction.
+A model holds that of a single-level method, fitted on one row per cluster, a
+``means_law`` for new clusters, and ``clusters``: each training cluster's observed
+value, or NaN, and its prediction.
 """
 
 from typing import ClassVar
@@ -19,6 +20,7 @@ from skmice.methods._cluster_rows import (
     NewClusters,
     by_recipient,
     grouping_of,
+    means_law,
     require_clusters,
     require_constant,
     whole_table,
@@ -55,13 +57,14 @@ class ClusterLevelMethod(Method):
         model = self._single_level().fit_model(_one_row_each(context, values, means))
         # Donors are clusters, so their positions name no row of the table.
         model.pop("rows", None)
+        model["means_law"] = means_law(context)
         return {**model, "clusters": np.column_stack([values, _predict(means, model["coef"])])}
 
     def draw(self, context: DrawContext) -> Array:
         model, new = context.model, NewClusters.find(context)
         fresh = model["clusters"][:0]
         if new is not None:
-            predictions = _predict(new.grouping.mean(new.rows.X), model["coef"])
+            predictions = _predict(new.means(model["means_law"]), model["coef"])
             fresh = np.column_stack([new.constant(new.rows.y, context.target.label), predictions])
         values, predictions = by_recipient(context, model["clusters"], new, fresh).T
         noise = KeyedNoise(keys_from(context.cluster_uniform()), 0)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from skmice._numerics._grouping import Grouping
-from skmice._types import Array
+from skmice._numerics._grouping import Grouping, KeyedGenerator
+from skmice._numerics._mixed_means import draw_means, learn_means_law
+from skmice._types import Array, Model
 from skmice.methods._context import DrawContext, FitContext, Rows
 
 # A standardised column that differs by less than this differs only by rounding.
@@ -28,6 +29,14 @@ def grouping_of(rows: Rows) -> Grouping:
 def whole_table(context: FitContext) -> Rows:
     """Return every training row, whether its target is observed or not."""
     return Rows(context._space, context._task, np.arange(len(context._space)))
+
+
+def means_law(context: FitContext, needed: bool = True) -> Model | None:
+    """Return what ``NewClusters.means`` needs, if this model will serve new rows."""
+    if not (needed and context.last_sweep):
+        return None
+    table = whole_table(context)
+    return learn_means_law(grouping_of(table), table.X)
 
 
 def cluster_column(rows: Rows) -> str:
@@ -64,7 +73,7 @@ class NewClusters:
     """The recipients' clusters that training did not see, with all their rows in the batch.
 
     ``recipients`` are positions in the context, ``index`` their clusters, and
-    ``uniform`` has one number for each cluster, the same in any batch.
+    ``uniform`` has one number for each cluster, the same in any batch, which seeds ``rng``.
     """
 
     def __init__(self, context: DrawContext, uniform: Array) -> None:
@@ -74,6 +83,7 @@ class NewClusters:
             clusters[self.recipients], return_index=True, return_inverse=True
         )
         self.uniform = uniform[self.recipients[first]]
+        self.rng = KeyedGenerator.from_uniform(self.uniform)
         batch = clusters_of(Rows(context._space, context._task, np.arange(len(context._space))))
         members = np.flatnonzero(np.isin(batch, ids))
         self.rows = Rows(context._space, context._task, members)
@@ -88,6 +98,12 @@ class NewClusters:
         return (
             cls(context, uniform) if (context.clusters >= known_clusters(context)).any() else None
         )
+
+    def means(self, law: Model | None) -> Array:
+        """Return each cluster's means of the predictors, allowing for rows not in the batch."""
+        if law is None:
+            return self.grouping.mean(self.rows.X)
+        return draw_means(law, self.grouping, self.rows.X, self.rng)
 
     def constant(self, y: Array, label: object) -> Array:
         """Return each cluster's value of a cluster-level column, or NaN."""

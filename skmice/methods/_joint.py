@@ -1,9 +1,9 @@
 """What the methods that impute a block from one multivariate mixed model share.
 
-A model holds the sampler's ``parameters``, the mixed design's ``terms``, and for
-each training cluster its ``effects``, its cluster-level ``values`` and, if they
-differ, its errors' inverse covariance in ``within``. The block's columns are split into
-``row_level`` and ``cluster_level`` ones; a constant column is in neither.
+A model holds the sampler's ``parameters``, the mixed design's ``terms``, a ``means_law``
+for new clusters, and for each training cluster its ``effects``, its cluster-level
+``values`` and, if they differ, its errors' inverse covariance in ``within``. The block's
+columns are split into ``row_level`` and ``cluster_level`` ones; a constant one is in neither.
 """
 
 from collections.abc import Mapping
@@ -24,6 +24,7 @@ from skmice.methods._cluster_rows import (
     NewClusters,
     by_recipient,
     grouping_of,
+    means_law,
     require_clusters,
     require_constant,
 )
@@ -161,6 +162,9 @@ class JointMethod(Method):
         sampler.run(self.n_iter, priors, rng)
         model["parameters"] = sampler.parameters
         model["row_coef"] = design.row_coef(sampler.parameters["coef"])
+        model["means_law"] = means_law(
+            context, design.uses_means or len(model["cluster_terms"]) > 1
+        )
         model["constants"] = np.nanmax(_block(context), axis=0)
         model.update(_cluster_results(sampler, design, _block(context), context, model))
         if self._covariances() == "mean" and sampler.unequal:
@@ -172,13 +176,13 @@ class JointMethod(Method):
         model, rows = context.model, new.rows
         for k in model["cluster_level"]:
             new.constant(_block(rows)[:, k], rows.targets[k].label)
-        design = MixedDesign(model["terms"], new.grouping, rows.X, new.grouping.mean(rows.X))
+        design = MixedDesign(model["terms"], new.grouping, rows.X, new.means(model["means_law"]))
         Y = _standardised(rows)
         sampler, used = self._sampler(model, rows, design, Y)
         content = np.column_stack([Y, rows.X, new.uniform[new.grouping.index]])[used]
         keys = row_keys(content, np.zeros(1), np.ones(1), {})
         sampler.start(model["parameters"])
-        sampler.settle(KeyedGenerator(keys), KeyedGenerator.from_uniform(new.uniform))
+        sampler.settle(KeyedGenerator(keys), new.rng)
         return _cluster_results(sampler, design, _block(rows), rows, model)
 
     def draw(self, context: DrawContext) -> Array:

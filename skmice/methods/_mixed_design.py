@@ -64,6 +64,11 @@ class MixedDesign:
         self.Z = np.hstack([ones, predictors[:, terms["slopes"]] - self._centers[index]])
 
     @property
+    def uses_means(self) -> bool:
+        """Whether any term depends on the clusters' means."""
+        return bool(len(self.terms["means"]) or self.terms["centered"].any())
+
+    @property
     def cluster_df(self) -> int:
         """The number of clusters with rows, less that of the terms that are constant in each."""
         within = self.X - self.grouping.mean(self.X)[self.grouping.index]

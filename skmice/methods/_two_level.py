@@ -1,8 +1,8 @@
 """What the two-level methods for one row-level column share.
 
 A model holds ``terms`` (see the mixed design), the fixed effects ``coef``, a
-``root`` of the random effects' covariance, and ``clusters``: for each cluster
-seen in training, its effects and then any error SD.
+``root`` of the random effects' covariance, a ``means_law`` for new clusters, and
+``clusters``: for each cluster seen in training, its effects and then any error SD.
 """
 
 from typing import Any, ClassVar
@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skmice._checks import check_flag
-from skmice._numerics._grouping import Grouping, KeyedGenerator, Random
+from skmice._numerics._grouping import Grouping, Random
 from skmice._numerics._mixed import Sums, draw_normal_effects
 from skmice._numerics._products import stable_product
 from skmice._types import Array, Model
 from skmice.methods._base import Method
-from skmice.methods._cluster_rows import NewClusters, by_recipient, require_clusters
+from skmice.methods._cluster_rows import NewClusters, by_recipient, means_law, require_clusters
 from skmice.methods._context import DrawContext, FitContext, Target
 from skmice.methods._linear import draw_normal
 from skmice.methods._mixed_design import (
@@ -97,6 +97,7 @@ class TwoLevelMethod(Method):
     def _fit(self, context: FitContext, design: MixedDesign, model: Model) -> Model:
         y = self._outcome(model, context.target, context.y)
         model = {**model, **self._draw_parameters(design, y, context.rng), "terms": design.terms}
+        model["means_law"] = means_law(context, design.uses_means)
         model["row_coef"] = design.row_coef(model["coef"])
         model["clusters"] = self._folded_clusters(model, design, y, context.rng)
         return model
@@ -113,11 +114,10 @@ class TwoLevelMethod(Method):
         if new is not None:
             rows, seen = new.rows, ~np.isnan(new.rows.y)
             grouping = Grouping(new.grouping.index[seen], new.grouping.size)
-            design = MixedDesign(model["terms"], grouping, rows.X[seen], new.grouping.mean(rows.X))
+            means = new.means(model["means_law"])
+            design = MixedDesign(model["terms"], grouping, rows.X[seen], means)
             y = self._outcome(model, context.target, rows.y[seen])
-            fresh = self._folded_clusters(
-                model, design, y, KeyedGenerator.from_uniform(new.uniform)
-            )
+            fresh = self._folded_clusters(model, design, y, new.rng)
         return by_recipient(context, model["clusters"], new, fresh)
 
     def _error_sd(self, model: Model, clusters: Array) -> Array | float:

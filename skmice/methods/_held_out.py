@@ -10,10 +10,10 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils import get_tags
 
-from skmice._numerics._calibration import calibrated, fit_correction
-from skmice._numerics._sampling import categorical
+from skmice._numerics._calibration import corrected_logs, fit_correction
 from skmice._types import Array, Model
 from skmice.methods._base import ANY_KIND, Method
+from skmice.methods._categorical import draw_levels
 from skmice.methods._context import DrawContext, FitContext, Rows, Target
 from skmice.methods._indicators import with_first_levels
 from skmice.methods._matching import check_donors, copy_from_donors, donor_model, thin_donors
@@ -38,7 +38,7 @@ class HeldOutMethod(Method):
         if not context.n_predictors or not np.ptp(sample.y):
             return {**donor_model(context, np.zeros(len(context)), 1), "estimator": None}
         estimator = _seeded(self._new_estimator(context), context.rng)
-        estimator.fit(with_first_levels(sample), _response(estimator, sample))
+        estimator.fit(_predictors(sample), _response(estimator, sample))
         if is_classifier(estimator) and hasattr(estimator, "predict_proba"):
             model = {"estimator": estimator, "levels": np.unique(context.y).astype(np.intp)}
             own = model["levels"].searchsorted(unseen.y)
@@ -56,11 +56,8 @@ class HeldOutMethod(Method):
             return np.empty(0)
         if "pool" in model:
             return copy_from_donors(context, _scores(model["estimator"], context), self.donors)
-        chances = calibrated(_probabilities(model, context), model["correction"])
-        if context.lower is not None and context.upper is not None:
-            levels = model["levels"]
-            chances *= (levels >= context.lower[:, None]) & (levels <= context.upper[:, None])
-        return model["levels"][categorical(chances, context.uniform())]
+        logs = corrected_logs(_probabilities(model, context), model["correction"])
+        return draw_levels(context, logs)
 
 
 def _split(context: FitContext) -> tuple[FitContext, FitContext]:
@@ -79,6 +76,12 @@ def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
     return estimator.set_params(**{name: int(rng.integers(2**31)) for name in names})
 
 
+def _predictors(rows: Rows) -> Array:
+    """Round new rows as the training rows were, since a split may lie exactly at a value."""
+    dtype = np.float32 if rows._space.layout.single else np.float64
+    return with_first_levels(rows, dtype).astype(np.float64, copy=False)
+
+
 def _response(estimator: Any, sample: FitContext) -> Array:
     if is_classifier(estimator):
         return sample.y.astype(np.intp)
@@ -90,7 +93,7 @@ def _response(estimator: Any, sample: FitContext) -> Array:
 def _scores(estimator: Any, rows: Rows) -> Array:
     if estimator is None:
         return np.zeros(len(rows))
-    scores = np.ravel(estimator.predict(with_first_levels(rows)))
+    scores = np.ravel(estimator.predict(_predictors(rows)))
     if not np.isfinite(scores).all():
         raise ValueError(f"{type(estimator).__name__} predicted NaN or an infinity")
     # Single precision hides the last bits, which depend on the size of the batch.
@@ -101,7 +104,7 @@ def _probabilities(model: Model, rows: Rows) -> Array:
     """Return a column per level, with zeros for those that the bootstrap sample lacked."""
     estimator, full = model["estimator"], np.zeros((len(rows), len(model["levels"])))
     known = model["levels"].searchsorted(estimator.classes_)
-    full[:, known] = estimator.predict_proba(with_first_levels(rows))
+    full[:, known] = estimator.predict_proba(_predictors(rows))
     if not np.isfinite(full).all():
         raise ValueError(f"{type(estimator).__name__} predicted a probability of NaN")
     return full

@@ -20,13 +20,19 @@ from skmice.methods._base import ANY_KIND, Method
 from skmice.methods._context import DrawContext, FitContext, Target
 from skmice.methods._indicators import with_first_levels
 
+# scikit-learn's trees work in single precision and take values within 1e-7 for equal. Centred on
+# its median and magnified, a column keeps its bulk apart even when a far value sets its SD.
+_MAGNIFY = 2.0**20
+
 
 class Grower:
     """Grows scikit-learn trees on the rows of a context, and fills their leaves with ``donors``."""
 
     def __init__(self, context: FitContext, donors: Array) -> None:
         self.donors, self._values = donors, context.y[donors]
-        self._X = with_first_levels(context, np.float32)
+        X = with_first_levels(context)
+        self._center = np.partition(X, len(X) // 2, axis=0)[len(X) // 2]
+        self._X = ((X - self._center) * _MAGNIFY).astype(np.float32)
         self._donor_X = self._X[donors]
         self._y, self._classify = _response(context)
         # One generator for all trees, since building one per tree is slow.
@@ -50,7 +56,9 @@ class Grower:
         weights = np.bincount(sample, minlength=len(self._X)).astype(float)
         with config_context(skip_parameter_validation=True, assume_finite=True):
             tree.fit(self._X, self._y, sample_weight=weights, check_input=False)
-        return one_tree(tree.tree_, tree.apply(self._donor_X, check_input=False), self._values)
+        grown = one_tree(tree.tree_, tree.apply(self._donor_X, check_input=False), self._values)
+        grown["threshold"] = grown["threshold"] / _MAGNIFY + self._center[grown["feature"]]
+        return grown
 
 
 def _response(context: FitContext) -> tuple[Array, bool]:
@@ -89,7 +97,7 @@ class TreeMethod(Method):
         return thin_forest(model, max_donors, rng)
 
     def draw(self, context: DrawContext) -> Array:
-        leaves = find_leaves(context.model, with_first_levels(context, np.float32))
+        leaves = find_leaves(context.model, with_first_levels(context))
         draws = draw_leaf_mate(context.model, leaves, context.uniform())
         if context.lower is None or context.upper is None:
             return draws

@@ -10,12 +10,12 @@ group <- cut(y, c(-Inf, -1, 1, Inf), labels = FALSE) - 1
 seen <- seq_len(n) <= 120
 
 repeated <- function(times, draw, target, ...) {
-  replicate(times, as.numeric(as.character(draw(target, seen, x, ...))))
+  sapply(seq_len(times), function(i) as.numeric(as.character(draw(target, seen, x, ...))))
 }
 moments <- function(...) {
   draws <- repeated(...)
   list(
-    times = ncol(draws), mean = rowMeans(draws), sd = apply(draws, 1, sd),
+    calls = ncol(draws), mean = rowMeans(draws), sd = apply(draws, 1, sd),
     between = sd(colMeans(draws))
   )
 }

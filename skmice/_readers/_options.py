@@ -1,0 +1,86 @@
+"""What a user can say about a file."""
+
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from skmice._checks import position_of
+
+
+@dataclass(frozen=True)
+class Options:
+    """The command line's reading flags, under the same names."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_format: Sequence[str] = ()
+    sheet: str | None = None
+    header: int | None = None
+    skip: Sequence[int] = ()
+    missing: Sequence[str] = ()  # CODE or COLUMN=CODE
+    keep: Sequence[str] = ()
+    numeric: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    ordinal: Sequence[str] = ()  # COLUMN or COLUMN=LOW,MIDDLE,HIGH
+    exclude: Sequence[str] = ()
+    needed: Callable[[str], bool] | None = None  # the other columns count as excluded
+
+
+@dataclass(frozen=True)
+class ColumnOptions:
+    """The flags that apply to one column."""
+
+    name: str
+    missing: Sequence[str] = ()
+    kind: str | None = None  # numeric, categorical or ordinal
+    levels: Sequence[str] = ()
+    excluded: bool = False
+
+
+def split_setting(text: str, names: Sequence[str]) -> tuple[str | None, str]:
+    """Split COLUMN=VALUE, where either side may itself hold an equals sign."""
+    for name in sorted(names, key=len, reverse=True):
+        if text.startswith(f"{name}="):
+            return name, text[len(name) + 1 :]
+    name, sign, value = text.partition("=")
+    return (name, value) if sign and name else (None, text)
+
+
+def by_column(options: Options, names: list[str]) -> list[ColumnOptions]:
+    """Match the flags with a file's columns."""
+    missing = [split_setting(text, names) for text in options.missing]
+    kinds = _kinds(options, names)
+    for name, _ in missing:
+        if name is not None:
+            position_of(name, names, "--missing")
+    for name in options.exclude:
+        position_of(name, names, "--exclude")
+    columns = []
+    for name in names:
+        excluded = name in options.exclude or bool(options.needed and not options.needed(name))
+        # A code meant for the answers must not blank the identifier 99.
+        codes = [code for to, code in missing if to == name or (to is None and not excluded)]
+        columns.append(ColumnOptions(name, codes, *kinds.get(name, (None, ())), excluded=excluded))
+    return columns
+
+
+def _kinds(options: Options, names: list[str]) -> dict[str, tuple[str, Sequence[str]]]:
+    kinds: dict[str, tuple[str, Sequence[str]]] = {}
+    for kind in ("numeric", "categorical", "ordinal"):
+        for text in getattr(options, kind):
+            name, levels = text, []
+            if kind == "ordinal" and text not in names and "=" in text:
+                name, listed = split_setting(text, names)
+                levels = [level.strip() for level in listed.split("|" if "|" in listed else ",")]
+            position_of(name, names, f"--{kind}")
+            if kinds.setdefault(name, (kind, levels))[0] != kind:
+                raise ValueError(f"Column {name!r} is given as --{kinds[name][0]} and --{kind}.")
+    return kinds
+
+
+def flag(name: str, value: object) -> str:
+    """Spell a flag so that it can be pasted into a shell."""
+    text = str(value)
+    joint = "=" if text.startswith("-") else " "
+    return f"--{name}{joint}{shlex.quote(text) if text.isprintable() else repr(text)}"

@@ -68,12 +68,16 @@ runs <- replicate(400, {
 })
 chain <- list(holes = holes, runs = ncol(runs), mean = unname(rowMeans(runs)), sd = unname(apply(runs, 1, sd)))
 
-one <- d[c("a", "b", "g", "y")]
-one$y[1] <- NA
-checked <- aregImpute(~ a + b + g + y, one, nk = c(0, 3, 5), B = 1000, pr = FALSE)$resampacc$y
+# On the observed rows: aregImpute would add the imputed one, whose draw can move R squared by 0.02.
+set.seed(2)
+checked <- sapply(c(0, 3, 5), function(nk) {
+  xtype <- c(rep(if (nk) "s" else "l", 2), "c")
+  f <- areg(cbind(d$a, d$b, as.integer(d$g))[-1, ], d$y[-1], xtype, "l", nk = nk, B = 1000)
+  c(f$r2boot, f$madboot)
+})
 
 jsonlite::write_json(list(
   versions = list(R = as.character(getRversion()), Hmisc = as.character(packageVersion("Hmisc"))),
   knots = knots, basis = basis, table = lapply(d, as.numeric), fits = fits, gaps = gaps,
-  draws = draws, chain = chain, bootstrap_rsq = checked[1, ], bootstrap_mean_error = checked[3, ]
+  draws = draws, chain = chain, bootstrap_rsq = checked[1, ], bootstrap_mean_error = checked[2, ]
 ), "areg.json", digits = 11, auto_unbox = TRUE)

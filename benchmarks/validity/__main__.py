@@ -24,6 +24,14 @@ def cache_of(cell: Cell) -> Path:
     return CACHE / f"{quote(cell.name, safe='=')}.csv"
 
 
+def write(rows: pd.DataFrame, path: Path) -> None:
+    """Replace a file in one step, so that an interrupted study leaves no half of one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_suffix(f".{os.getpid()}.part")
+    rows.to_csv(unfinished, index=False, float_format="%.5g")
+    unfinished.replace(path)
+
+
 def is_due(cell: Cell, replications: int) -> bool:
     """Whether a cell has no result of this length yet."""
     if not cache_of(cell).exists():
@@ -40,9 +48,7 @@ def finish(cells: list[Cell], replications: int) -> str:
     """Run cells of one scenario, and keep their results."""
     start, lines = sum(os.times()[:4]), []
     for cell, rows in zip(cells, run_cells(cells, replications), strict=True):
-        unfinished = cache_of(cell).with_suffix(".part")
-        rows.to_csv(unfinished, index=False)
-        unfinished.replace(cache_of(cell))
+        write(rows, cache_of(cell))
         lines.append(f"{cell.name}: coverage {rows['coverage'].round(3).tolist()}")
     return "\n".join([*lines, f"({sum(os.times()[:4]) - start:.0f} CPU-seconds)"])
 
@@ -56,16 +62,19 @@ def run(cells: list[Cell], replications: int, jobs: int) -> None:
     tasks = (delayed(finish)(batch, replications) for batch in batches.values())
     for lines in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
         print(lines, flush=True)
+        save_results()
 
 
-def collect() -> pd.DataFrame:
+def save_results() -> pd.DataFrame:
     """Take each cell from the cache or, if it was not run, from the last results."""
     earlier = dict(list(pd.read_csv(RESULTS).groupby(KEY))) if RESULTS.exists() else {}
     parts = [
         pd.read_csv(cache_of(cell)) if cache_of(cell).exists() else earlier.get(cell.key)
         for cell in CELLS
     ]
-    return pd.concat(parts, ignore_index=True)
+    results = pd.concat(parts, ignore_index=True)
+    write(results, RESULTS)
+    return results
 
 
 def main() -> None:
@@ -83,13 +92,11 @@ def main() -> None:
     if shutil.which("Rscript") is None:
         print("Rscript was not found, so R's cells keep their earlier results.")
         chosen = [cell for cell in chosen if cell.r_call is None]
-    CACHE.mkdir(parents=True, exist_ok=True)
     for cell in chosen if args.fresh else ():
         cache_of(cell).unlink(missing_ok=True)
     run(chosen, args.replications, args.jobs)
     run([cell for cell in chosen if is_doubtful(cell)], REPLICATIONS_IN_DOUBT, args.jobs)
-    results = collect()
-    results.to_csv(RESULTS, index=False, float_format="%.5g")
+    results = save_results()
     for standard in STANDARDS:
         misses = standard(results)
         print(f"\n{standard.__doc__}")

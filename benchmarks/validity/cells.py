@@ -93,6 +93,7 @@ def _weak_spots() -> Iterator[Cell]:
     yield from _both("mean-weak", "pmm")
     # It is mice itself, not its pmm, that drops the predictors of a target in small units.
     yield from _ours("slope-small-units", "pmm")
+    yield from _ours("slope-small-units", "norm", exact=True)
     yield Cell("slope-small-units", "pmm", r_call="chained(maxit = 1)")
     yield from _both("nominal", "polyreg", exact=True)
     yield from _both("ordinal", "polr", exact=True)

@@ -44,7 +44,10 @@ def lose(target: str, cause: str | None = None) -> Callable[..., pd.DataFrame]:
 
     def ampute(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         risk = 0.5 if cause is None else expit(table[cause].to_numpy())
-        table[target] = table[target].mask(rng.random(len(table)) < risk)
+        column, lost = table[target], rng.random(len(table)) < risk
+        table[target] = (
+            np.where(lost, np.nan, column) if column.dtype == float else column.mask(lost)
+        )
         return table
 
     return ampute

@@ -22,6 +22,12 @@ def mean(table):
     return {"mean": x.mean()}, [x.var(ddof=1) / len(x)], len(x) - 1
 
 
+def mean_and_slope(table):
+    estimates, variances, df = mean(table)
+    line = stats.linregress(*table.T)
+    return estimates | {"slope": line.slope}, [*variances, line.stderr**2], df - 1
+
+
 def run(imputers="complete", population=draw, analysis=mean, **params):
     defaults = {"truth": {"mean": 0}, "n_replications": 12, "progress": False, "random_state": 0}
     return simulate(population, analysis, imputers, **defaults | params)
@@ -63,15 +69,18 @@ def test_resampling_a_table_exposes_norm_predict_and_listwise_deletion():
     summary = run(
         imputers | {"listwise": "listwise", "complete": "complete"},
         draw(np.random.default_rng(1), 200),
+        mean_and_slope,
         truth=None,
         ampute=Ampute(patterns=[0, 1], random_state=1),
         n_replications=200,
     ).summary()
-    coverage = summary["coverage"].droplevel("term")
+    coverage = summary["coverage"].unstack()
     # One fixed table would give the complete data a coverage of exactly 1.
-    assert coverage[["norm", "complete"]].between(0.9, 0.99).all()
-    assert coverage["norm.predict"] < 0.82
-    assert coverage["listwise"] < 0.5
+    assert coverage.loc[["norm", "complete"]].stack().between(0.9, 0.99).all()
+    # Predictions lack the residual variance of x, which inflates the slope by about a third.
+    assert summary.loc[("norm.predict", "slope"), "percent_bias"] > 20
+    assert coverage.loc["norm.predict", "slope"] < 0.3
+    assert coverage.loc["listwise", "mean"] < 0.5
 
 
 def test_statsmodels_terms_and_the_default_truth():

@@ -10,7 +10,7 @@ import skmice.methods
 from skmice.methods import EstimatorMatching, Method
 
 # Small settings that keep the tests quick; a class takes those that it has.
-SMALL = {"m": 2, "max_iter": 2, "burnin": 1, "n_estimators": 3, "random_state": 0}
+SMALL = {"m": 2, "max_iter": 2, "burnin": 1, "n_estimators": 3, "n_burn": 5, "random_state": 0}
 
 
 def _classes(package, base):
@@ -21,6 +21,8 @@ def _classes(package, base):
 def _build(cls):
     estimator = cls(Ridge()) if cls is EstimatorMatching else cls()
     own = estimator.get_params(deep=False)
+    if "outcome" in own:
+        estimator.set_params(outcome=0)
     return estimator.set_params(**{name: value for name, value in SMALL.items() if name in own})
 
 

@@ -1,7 +1,9 @@
 """Helpers that several test modules share."""
 
 import functools
+import io
 import json
+import pickle
 import shutil
 import subprocess
 import tempfile
@@ -55,3 +57,16 @@ def _r_dataset(name):
         factors = [line.split("|") for line in run_r(code, name, path).splitlines()]
         dtypes = {v: pd.CategoricalDtype(levels, flag == "TRUE") for v, flag, *levels in factors}
         return pd.read_csv(path, dtype=dtypes)
+
+
+def pickled_modules(value):
+    """Return the modules that opening a value's pickle imports names from."""
+    modules = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    Spy(io.BytesIO(pickle.dumps(value))).load()
+    return modules

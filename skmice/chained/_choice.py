@@ -86,7 +86,7 @@ class Choices:
         return self.built_in(column, values, clusters)
 
     @staticmethod
-    def built_in(column: Column, values: Array, clusters: Array | None) -> str:
+    def built_in(column: Column, values: Array, clusters: Array | None) -> str | Method:
         """Return the default for a column when the user sets none."""
         if len(column.levels) > TOO_MANY_LEVELS:
             return "sample"

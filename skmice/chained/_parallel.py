@@ -1,5 +1,6 @@
 """Run the streams of a job through joblib, with progress, a cache and a prompt stop."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Iterator
@@ -98,15 +99,15 @@ def _dispatch(
     parallel = Parallel(
         n_jobs, prefer=prefer, batch_size=1, return_as="generator" if streamed else "list"
     )
-    shared = _send_once(job, backend)
-    tasks = (
-        delayed(_run)(shared, i, chain, cache, progress if local else None)
-        for i, chain in todo.items()
-    )
-    for i, result in parallel(tasks):
-        if not local:
-            progress.advance(_visits(job, todo[i]))
-        yield i, result
+    with _sent_once(job, backend) as shared:
+        tasks = (
+            delayed(_run)(shared, i, chain, cache, progress if local else None)
+            for i, chain in todo.items()
+        )
+        for i, result in parallel(tasks):
+            if not local:
+                progress.advance(_visits(job, todo[i]))
+            yield i, result
 
 
 def _backend_was_chosen() -> bool:
@@ -122,9 +123,18 @@ def _is_small(job: Job, streams: int) -> bool:
     )
 
 
-def _send_once(job: Job, backend: Any) -> Any:
-    """On a Dask cluster, put the table on every worker once, so that losing one loses nothing."""
-    client = getattr(backend, "client", None)
+@contextlib.contextmanager
+def _sent_once(job: Job, backend: Any) -> Iterator[Any]:
+    """On a Dask cluster, keep the table on every worker, so that losing one loses nothing."""
+    client: Any = getattr(backend, "client", None)
     if not hasattr(client, "scatter"):
-        return job
-    return client.scatter(job, broadcast=True, hash=False)  # type: ignore[union-attr]
+        yield job
+        return
+    # Dask's memory manager would drop all idle copies but one, which nothing could rebuild.
+    managed = client.amm.running()
+    client.amm.stop()
+    try:
+        yield client.scatter(job, broadcast=True, hash=False)
+    finally:
+        if managed and client.status == "running":
+            client.amm.start()

@@ -14,7 +14,7 @@ from skmice.chained._bounds import draw_within, limits_of
 from skmice.chained._events import Events, note
 from skmice.chained._plan import Constraints, Fitted, Plan, Step
 from skmice.chained._rules import current_frame
-from skmice.methods import PMM, DrawContext, FitContext, Method, Sample
+from skmice.methods import PMM, DrawContext, FitContext, Method, Rows, Sample
 from skmice.methods._workspace import Workspace
 
 _FIT_FAILURES = (ArithmeticError, ValueError, RuntimeError)  # LinAlgError is a ValueError
@@ -106,7 +106,12 @@ class Visitor:
         if not applies.any():
             log("It applies in none of its observed rows, so all of them are used.", True)
             return context
-        return context.subset(applies)
+        part, gaps = context.subset(applies), context.others._rows
+        if len(gaps):
+            vars(part)["others"] = Rows(
+                self.space, step.task, gaps[self._applies(step, constraint, gaps)]
+            )
+        return part
 
     def fit(self, step: Step, context: FitContext) -> Fitted:
         """Fit a step's model; on a numerical failure, a simpler one for this visit."""

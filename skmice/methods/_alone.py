@@ -65,7 +65,7 @@ def learn_problem(method: "Method", table: Table, y: Any, groups: Any) -> tuple[
     targets = [_learn_target(method, label, series) for label, series in outcome.items()]
     parts = [_encode_predictors(table, schema), encode(outcome, Schema(targets, True))]
     cluster = []
-    if method.two_level:
+    if method.two_level or (groups is not None and method._takes_clusters):
         ids = _group_frame(groups, len(table))
         cluster = learn_schema(ids, coded=[0]).columns
         parts.append(encode(ids, Schema(cluster, True)))

@@ -75,6 +75,8 @@ class Method(TransformerMixin, StoredEstimator):
     _reads_previous: ClassVar[bool] = True
     # True if visits to a small table are so short that workers would only slow them.
     _quick: ClassVar[bool] = False
+    # True if the method uses clusters when they are given, though it does not need them.
+    _takes_clusters: ClassVar[bool] = False
 
     def __init__(self, *, random_state: Any = None) -> None:
         self.random_state = random_state

@@ -48,6 +48,7 @@ def test_the_table_reaches_each_worker_once(client, tmp_path):
         tables(with_gaps(normal()), method=Counted(), n_jobs=-1)
     workers = client.run(os.getpid).values()
     assert [(tmp_path / str(pid)).read_text() for pid in workers] == ["x", "x"]
+    assert client.amm.running()
 
 
 def test_partitions_change_nothing_when_duplicates_get_the_same_fill(client):

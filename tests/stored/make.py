@@ -1,0 +1,77 @@
+"""Write the stored models of the current format: ``python -m tests.stored.make``.
+
+Run it once for a new format. The files of a released format are never written again.
+"""
+
+import gzip
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from skmice import Ampute, AregImputer, ChainedImputer, PoolingClassifier, PoolingRegressor
+from skmice._storage import FORMAT_VERSION
+from skmice.exceptions import ImputationWarning
+from skmice.methods import PMM
+from tests.common.cases import cases
+from tests.tables import cells, mixed, with_gaps
+
+FOLDER = Path(__file__).parent
+# These hold another library's models, which follow that library's rules.
+FOREIGN = ("boost", "EstimatorMatching")
+
+
+def build():
+    """Return each fitted estimator by name, with the rows that it is to serve."""
+    whole, small = mixed(60), {"m": 2, "max_iter": 2, "random_state": 0}
+    table = with_gaps(whole, 0.15).assign(double=lambda d: 2 * d.x)
+    options = {
+        "method": {"double": "~ 2 * x"},
+        "formulas": {"y": "y ~ bs(x, df=4) + x:flag + colour"},
+        "blocks": "scatter",
+        "bounds": {"count": (0, None)},
+        "add_indicator": True,
+    }
+    X = table[["x", "count", "grade"]]
+    built = {
+        "chained": (ChainedImputer(**small, **options).fit(table), table),
+        "for-pooling": (ChainedImputer(**small, output="pooling").fit(X, whole.y), X),
+        "areg-imputer": (AregImputer(2, burnin=1, random_state=0).fit(X), X),
+        "ampute": (Ampute(random_state=0).fit(whole[["x", "y"]]), whole[["x", "y"]]),
+        "alone": (PMM(random_state=0).fit(whole[["x"]], table.colour), whole[["x"]]),
+        "regressor": (PoolingRegressor(imputer=ChainedImputer(**small)).fit(X, whole.y), X),
+        "classifier": (PoolingClassifier(imputer=ChainedImputer(**small)).fit(X, whole.flag), X),
+    }
+    for case in cases():
+        if case.method.name not in FOREIGN:
+            imputer = case.fit(case.table(45), m=1, keep_imputations=False)
+            built[repr(case)] = imputer, case.table(9, seed=3)
+    return built
+
+
+def answers(estimator, rows):
+    """Return what an estimator gives for some rows, as plain values."""
+    serve = getattr(estimator, "transform", None) or getattr(estimator, "predict_proba", None)
+    found = {"served": (serve or estimator.predict)(rows)}
+    if hasattr(estimator, "imputations_"):
+        found["imputations"] = estimator.imputations_.complete("long")
+    if hasattr(estimator, "summary") and hasattr(estimator, "predict"):
+        found["summary"] = estimator.summary()
+    plain = json.dumps({k: cells(v) for k, v in found.items()}, default=np.generic.item)
+    return json.loads(plain)
+
+
+def write(path):
+    """Store the estimators, each with rows as plain lists and its answers to them."""
+    entries = {}
+    for name, (estimator, rows) in build().items():
+        columns = dict(zip(rows.columns, zip(*cells(rows), strict=True), strict=True))
+        entries[name] = pickle.dumps(estimator, 5), columns, answers(estimator, rows)
+    path.write_bytes(gzip.compress(pickle.dumps(entries, 5), mtime=0))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ImputationWarning)
+    write(FOLDER / f"format-{FORMAT_VERSION}.pickle.gz")

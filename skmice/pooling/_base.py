@@ -268,6 +268,12 @@ class BasePooling(StoredEstimator):
             )
         return self.pooled_.summary(level, exponentiate=exponentiate)
 
+    def _score(self, metric: Any, predicted: Array, y: Any, sample_weight: Any) -> float:
+        outcomes = _one_column(y, len(predicted))
+        seen = outcomes.notna().to_numpy()
+        weights = None if sample_weight is None else np.asarray(sample_weight)[seen]
+        return float(metric(outcomes[seen].tolist(), predicted[seen], sample_weight=weights))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
 from skmice._types import Array, Table
@@ -157,6 +158,24 @@ class PoolingClassifier(ClassifierMixin, BasePooling):
         """
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+    def score(self, X: Table, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy of the predictions, on the rows whose outcome is known.
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            As in :meth:`predict`.
+        y : array-like of shape (n,)
+            The outcomes, which may have gaps.
+        sample_weight : array-like of shape (n,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+        """
+        return self._score(accuracy_score, self.predict(X), y, sample_weight)
 
     def predict_interval(self, X: Table, level: float = 0.95) -> Array:
         """Return confidence intervals for probabilities, pooled on the log-odds scale.

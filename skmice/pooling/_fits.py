@@ -48,6 +48,11 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
         fits = split_stacked(fits)
     elif isinstance(fits, Mapping):
         fits = fits.values()
+    elif hasattr(type(fits), "pooled_"):
+        raise TypeError(
+            f"A {type(fits).__name__} has pooled its fits already. Use its summary(), or pass its "
+            "pooled_ to d1."
+        )
     elif isinstance(fits, str) or not np.iterable(fits):
         raise TypeError(
             f"Pooling needs a list of at least 2 fits, one per imputation; got a single "

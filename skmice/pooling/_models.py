@@ -119,7 +119,7 @@ def fit_coefficients(
     fits = run_all(_fit_one, tasks, n_jobs)
     if not all(fit.converged for fit in fits):
         warn(
-            "The model has no finite best fit, as when predictors separate the outcomes perfectly. "
+            "The model did not converge, as when predictors separate the outcomes perfectly. "
             "It can predict, but its coefficients and standard errors mean little. Merge rare "
             "levels, drop predictors, or pass a penalised scikit-learn model."
         )
@@ -210,15 +210,39 @@ def generalised(model: Any, basis: Array, y: Array, errors: Errors) -> Solution:
     if isinstance(model, str):
         link = families.links.Logit() if model == "binomial" else families.links.Log()
         model = getattr(families, _FAMILIES[model])(link)
-    clusters = None if errors.groups is None else {"groups": errors.groups}
-    # Separation is reported once for all tables, as a fit that does not converge.
-    with warnings.catch_warnings(), np.errstate(over="ignore"):
+    glm = GLM(y, basis, copy.deepcopy(model))
+    # Failure is reported once for all tables, in plain words.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", PerfectSeparationWarning)
-        # The default rule compares deviances, which have the outcome's units.
-        fit = GLM(y, basis, copy.deepcopy(model)).fit(
-            cov_type=errors.kind, cov_kwds=clusters, tol_criterion="params", atol=1e-10, rtol=1e-10
+        fit = _reweighted(glm, errors, None)
+        if fit is None or not fit.converged:
+            fit = _reweighted(glm, errors, _descend(glm)) or fit
+    if fit is None:
+        raise ValueError(
+            f"The {type(model).__name__} model cannot be fitted. Check that the outcome varies and "
+            "has no wild values, or choose another model."
         )
     return Solution(fit.params[None], fit.cov_params(), fit.scale, fit.converged)
+
+
+def _reweighted(glm: Any, errors: Errors, start: Array | None) -> Any:
+    """Fit by reweighted least squares, or return None if that breaks down."""
+    clusters = None if errors.groups is None else {"groups": errors.groups}
+    # The default rule compares deviances, which have the outcome's units.
+    rule = {"tol_criterion": "params", "atol": 1e-10, "rtol": 1e-10}
+    try:
+        return glm.fit(start, cov_type=errors.kind, cov_kwds=clusters, **rule)
+    except ValueError:
+        return None
+
+
+def _descend(glm: Any) -> Array:
+    """Find a start by line searches, since full steps can overshoot on a skewed outcome."""
+    from scipy.optimize import minimize
+
+    family, y = glm.family, glm.endog
+    flat = glm.exog.mean(axis=0) * family.link(y.mean())
+    return minimize(lambda coef: np.log(family.deviance(y, glm.predict(coef))), flat).x
 
 
 def multinomial(basis: Array, y: Array, errors: Errors) -> Solution:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import RegressorMixin, is_regressor
+from sklearn.metrics import r2_score
 
 from skmice._checks import check_choice, check_flag, suggest
 from skmice._table import encode_series, learn_column
@@ -190,6 +191,24 @@ class PoolingRegressor(RegressorMixin, BasePooling):
             for i, matrix in self._matrices(X)
         ]
         return mean_and_deviations(np.array(predictions, dtype=float))[0]
+
+    def score(self, X: Table, y: Any, sample_weight: Any = None) -> float:
+        """Return the R squared of the predictions, on the rows whose outcome is known.
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            As in :meth:`predict`.
+        y : array-like of shape (n,)
+            The outcomes, which may have gaps.
+        sample_weight : array-like of shape (n,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+        """
+        return self._score(r2_score, self.predict(X), y, sample_weight)
 
     def predict_interval(self, X: Table, level: float = 0.95, *, kind: str = "outcome") -> Array:
         """Return intervals that allow for the gaps in the training rows and in these.

@@ -32,8 +32,8 @@ def check_m(m: int, what: str = "fits") -> None:
     """Require enough imputations to estimate the variance between them."""
     if m < 2:
         raise ValueError(
-            f"Pooling needs at least 2 {what}, one per imputation; got {m}. One imputation cannot "
-            "show the variance between imputations: impute with m=2 or more, and pass them all."
+            f"Pooling needs at least 2 {what}; got {m}. One imputation cannot show the variance "
+            "between imputations: impute with m=2 or more, and use them all."
         )
 
 

@@ -88,7 +88,7 @@ def test_gaps_in_the_outcome(dtype):
 
 def test_separation_warns_and_still_predicts():
     X, _ = simulated(60)
-    with pytest.warns(ImputationWarning, match="no finite best fit"):
+    with pytest.warns(ImputationWarning, match="did not converge"):
         model = PoolingClassifier(random_state=0).fit(X, X["z"] > 0)
     assert model.score(X, X["z"] > 0) == 1
 

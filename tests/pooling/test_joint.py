@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
-from skmice import pool
+from skmice import PoolingRegressor, pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import anova, d1, d2, d3
 from tests.pooling.analyses import MODELS, fits, tables
@@ -140,7 +140,9 @@ def test_models_that_are_not_nested(test, null, message):
 
 
 def test_mixed_models_with_other_groups_are_not_nested():
-    others = [smf.mixedlm("y ~ x", t, groups=t["id"] // 2).fit(reml=False) for t in tables()[:2]]
+    others = [
+        smf.mixedlm("y ~ x", t, groups=t["id"].replace(1, 2)).fit(reml=False) for t in tables()[:2]
+    ]
     with pytest.raises(ValueError, match="their groups differ"):
         d3(fits("mixed")[:2], others)
 
@@ -167,6 +169,7 @@ def test_fits_without_a_usable_likelihood():
         (lambda f: d1([(q, [1, 1], 9) for q in ESTIMATES]), ValueError, "only standard errors"),
         (lambda f: d1(pool(f, rule="reiter2003")), ValueError, "Rubin's rules"),
         (lambda f: d3(pool(f)), TypeError, "Only d1 takes a pooled result"),
+        (lambda f: d1(PoolingRegressor()), TypeError, "pass its pooled_ to d1"),
         (lambda f: d2([1.0, 2.0]), TypeError, "with their df"),
         (lambda f: d2([1.0], df=1), ValueError, "at least 2 statistics"),
         (lambda f: d2([1.0, -2.0], df=1), ValueError, "none of them negative"),

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 from sklearn.compose import make_column_selector, make_column_transformer
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.utils.estimator_checks import (
@@ -71,6 +73,26 @@ def test_grid_search_reaches_the_default_imputer(kind):
     assert search.best_estimator_.imputer_.donors == search.best_params_["imputer__donors"]
 
 
+@pytest.mark.parametrize("kind", [PoolingRegressor, PoolingClassifier])
+def test_rows_without_an_outcome_are_not_scored(kind):
+    X, y = simulated(80, noise=3)
+    y = pd.Series(y if kind is PoolingRegressor else np.where(y > 0, "yes", "no"))
+    gappy, weights = y.mask(y.index < 20), np.arange(80)
+    model = kind(imputer=chained()).fit(X, gappy)
+    metric = r2_score if kind is PoolingRegressor else accuracy_score
+    expected = metric(y[20:], model.predict(X[20:]), sample_weight=weights[20:])
+    assert model.score(X, gappy, weights) == pytest.approx(expected)
+
+
+def test_clusters_are_routed_in_cross_validation():
+    X, y = simulated()
+    with config_context(enable_metadata_routing=True):
+        model = PoolingRegressor(imputer=chained(), cov_type="cluster").set_fit_request(groups=True)
+        params = {"groups": np.arange(200) // 5}
+        run = cross_validate(model, X, y, cv=GroupKFold(2), params=params, return_estimator=True)
+    assert [each.pooled_.dfcom for each in run["estimator"]] == [19, 19]
+
+
 def test_indicators_become_terms():
     X, y = simulated()
     own = PoolingRegressor(imputer=chained(add_indicator=True)).fit(X, y)
@@ -100,6 +122,14 @@ def test_a_step_that_loses_the_names_is_refused(columns, m):
     with pytest.raises(ValueError, match="set_output"):
         pipe.fit(X[columns], y)
     assert list(pipe.set_output(transform="pandas").fit(X[columns], y)[-1].terms_) == columns
+
+
+def test_binary_columns_that_lost_their_names_are_refused():
+    rng = np.random.default_rng(0)
+    X = np.where(rng.random((300, 4)) < 0.2, np.nan, rng.random((300, 4)) < 0.4)
+    pipe = make_pipeline(chained(output="pooling"), StandardScaler(), PoolingRegressor())
+    with pytest.raises(ValueError, match="set_output"):
+        pipe.fit(X, rng.normal(size=300))
 
 
 @pytest.mark.parametrize("levels", [2, 5, 1000])

@@ -295,14 +295,31 @@ def test_dropping_rows_beside_auxiliary_columns_warns():
 
 def test_separation_warns():
     X, _ = simulated(60)
-    with pytest.warns(ImputationWarning, match="no finite best fit"):
+    with pytest.warns(ImputationWarning, match="did not converge"):
         PoolingRegressor("binomial", imputer=quick()).fit(X, X["z"] > 0)
+
+
+@pytest.mark.parametrize(
+    ("family", "power", "slope"), [("gamma", 1, 4), ("inverse_gaussian", 2, 2)]
+)
+def test_a_very_skewed_outcome_reaches_the_maximum(family, power, slope):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1))
+    y = np.exp(slope * (X[:, 0] + 0.7 * rng.normal(size=200)))
+    mean = PoolingRegressor(family, imputer=quick()).fit(X, y).predict(X)
+    terms = sm.add_constant(X) * ((y - mean) / mean**power)[:, None]
+    assert_allclose(terms.sum(axis=0) / np.abs(terms).sum(axis=0), 0, atol=1e-7)
+
+
+def test_a_model_that_cannot_be_fitted():
+    with pytest.raises(ValueError, match="Poisson model cannot be fitted"):
+        PoolingRegressor("poisson").fit(X_WIDE, np.zeros(90))
 
 
 def test_a_level_without_events_warns():
     data = incomplete()
     X = X_WIDE.assign(last=data["id"] == 15)
-    with pytest.warns(ImputationWarning, match="no finite best fit"):
+    with pytest.warns(ImputationWarning, match="did not converge"):
         PoolingRegressor("poisson").fit(X, data["count"] * ~X["last"])
 
 

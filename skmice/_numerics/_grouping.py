@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.special import gammaincinv, ndtri
 
@@ -106,7 +107,12 @@ def inverse_root(matrices: Array) -> Array:
     size = matrices.shape[-1]
     if size < 2:
         return 1 / np.sqrt(matrices)
-    if size > 2 or matrices.ndim == 2:
+    if matrices.ndim == 2:
+        upper, failed = lapack.dpotrf(matrices)
+        if failed:
+            raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
+        return lapack.dtrtri(upper)[0]
+    if size > 2:
         return np.linalg.inv(np.linalg.cholesky(matrices)).mT
     # LAPACK's cost per call would dominate for a random intercept and one slope.
     first, ratio = matrices[:, 0, 0], matrices[:, 1, 0] / matrices[:, 0, 0]

@@ -10,6 +10,7 @@ from skmice._numerics._mixed import Absorbed, Sums
 from skmice._numerics._mixed_gibbs import sample_pooled
 from skmice._types import Array, Model
 from skmice.methods._base import ANY_KIND
+from skmice.methods._cluster_rows import clusters_of
 from skmice.methods._context import DrawContext, FitContext, Target
 from skmice.methods._matching import check_donors, copy_from_donors, donor_model, thin_donors
 from skmice.methods._mixed_design import MixedDesign, predict
@@ -46,7 +47,8 @@ class TwoLevelPMM(TwoLevelMethod):
     -----
     Donors and recipients share one draw of the cluster effects. Estimated effects
     would hold part of each donor's own error, and so exaggerate the clustering.
-    Given that draw, matching is of type 1, as in :class:`PMM`.
+    The donors are a bootstrap sample, as in :class:`PMMBoot`, which makes the
+    imputations vary enough.
 
     A category is predicted through the one set of level scores that the predictors
     and clusters explain best. :class:`JomoImpute` models every level on its own.
@@ -101,11 +103,9 @@ class TwoLevelPMM(TwoLevelMethod):
             _level_scores(design, context.y, len(target.levels)) if target.categorical else None
         )
         model = self._fit(context, design, {"scores": scores})
-        drawn = predict(context, model, model["clusters"][design.grouping.index])
-        # Given the effects, a least-squares step takes the fixed ones back to their estimate.
-        X, residuals = design.X, self._outcome(model, target, context.y) - drawn
-        estimated = drawn + X @ np.linalg.solve(X.T @ X, X.T @ residuals)
-        return {**model, **donor_model(context, estimated, self.donors)}
+        pool = context.bootstrap()
+        predictions = predict(pool, model, model["clusters"][clusters_of(pool)])
+        return {**model, **donor_model(pool, predictions, self.donors, weigh=False)}
 
     def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
         return thin_donors(model, max_donors, rng)

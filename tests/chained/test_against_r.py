@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from skmice import ChainedImputer, pool
 from skmice.datasets import load_nhanes2
-from skmice.methods import PMM
+from skmice.methods import PMM, Polr, PolyReg
 from tests.support import r_dataset, reference
 
 R = reference("chained")
@@ -65,8 +65,22 @@ def test_nhanes2_agrees_with_r():
     assert_agrees(*run(load_nhanes2(), 500, nhanes2_fit), R["nhanes2"])
 
 
-def test_boys_agrees_with_r():
-    assert_agrees(*run(r_dataset("boys"), 100, boys_fit), R["boys"])
+def test_boys_agrees_with_r_when_the_categorical_parameters_are_not_drawn_as_in_r():
+    methods = {"ordinal": Polr(proper=False), "nominal": PolyReg(proper=False)}
+    assert_agrees(*run(r_dataset("boys"), 100, boys_fit, default_methods=methods), R["boys"])
+
+
+def test_boys_with_the_defaults_adds_the_uncertainty_that_r_leaves_out():
+    """The stages of puberty are unobserved in young boys, so their model matters most there."""
+    found, pooled = run(r_dataset("boys"), 100, boys_fit)
+    theirs = R["boys"]
+    assert (distances(found, theirs).filter(regex="^(mean|sd|share reg) ") < 4).all()
+    for first_stage in ("share gen G1", "share phb P1"):
+        assert found[first_stage].std() > 2 * theirs["sd"][first_stage]
+        assert abs(found[first_stage].mean() - theirs["mean"][first_stage]) < 0.05
+    estimates = found.filter(like="coef").mean()
+    np.testing.assert_array_less(abs(estimates - theirs["estimate"]), 0.6 * pooled.std_error)
+    assert (pooled.std_error / theirs["std_error"]).mean() > 1
 
 
 def test_a_wrong_model_would_show():

@@ -35,7 +35,7 @@ def _halves(chains: Array) -> tuple[Array, Array]:
 
 def rhat(chains: Array) -> Array:
     """Return each series' rank-normalised split R-hat (Vehtari et al. 2021)."""
-    if chains.shape[1] < LEAST_SWEEPS:
+    if chains.shape[1] < LEAST_SWEEPS or not len(chains):
         return np.full(len(chains), np.nan)
     folded = np.abs(chains - np.median(chains, axis=(1, 2), keepdims=True))
     return np.fmax(_split_rhat(chains), _split_rhat(folded))

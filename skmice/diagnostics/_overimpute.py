@@ -138,5 +138,5 @@ def _score(cells: Array, column: Column, level: float) -> dict[str, float]:
         low, high = (draws < truth).sum(axis=1) / slots, 1 - (draws > truth).sum(axis=1) / slots
         below = np.clip((tail - low) / (high - low), 0, 1).mean()
         above = np.clip((high - 1 + tail) / (high - low), 0, 1).mean()
-        figures.update(coverage=1 - below - above, below=below, above=above)
+        figures.update(coverage=round(1 - below - above, 12), below=below, above=above)
     return figures

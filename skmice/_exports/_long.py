@@ -1,0 +1,71 @@
+"""The long table that R's ``as.mids`` reads, as delimited text or Parquet."""
+
+from pathlib import Path
+
+import numpy as np
+
+from skmice._checks import warn
+from skmice._exports._source import Source, Variable
+from skmice._exports._values import SECOND, as_text, floats, is_text
+from skmice.imputations._forms import ID, IMP
+
+_GAP = "NA"  # R would read an empty cell of text as one more level
+
+
+def write_csv(source: Source, path: Path, separator: str = ",") -> None:
+    """Write UTF-8 text, one table at a time."""
+    variables = source.key_columns(IMP, ID) + [_for_text(v) for v in source.variables]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for k in range(source.m + 1):
+            # With both characters in the line end, a cell that holds either one is quoted.
+            source.cut(variables, [k]).to_csv(
+                file, sep=separator, na_rep=_GAP, header=not k, index=False, lineterminator="\r\n"
+            )
+
+
+def write_tsv(source: Source, path: Path) -> None:
+    """Write UTF-8 text with tabs."""
+    write_csv(source, path, "\t")
+
+
+def _for_text(variable: Variable) -> Variable:
+    family, values = variable.family, variable.values
+    if family == "boolean":
+        codes = np.nan_to_num(floats(variable), nan=2).astype(int)
+        return variable.holding(np.array(["FALSE", "TRUE", None])[codes])
+    if family == "duration":
+        return variable.holding(floats(variable) / SECOND)
+    if family == "float":
+        # A float32 would print as its shortest spelling, which is another double.
+        return variable.holding(floats(variable))
+    if family == "datetime":  # spelled at once, since pandas picks a precision by the values
+        return variable.holding(values.astype(str).astype(object).where(values.notna(), None))
+    if (family == "category" or is_text(variable)) and (as_text(variable).values == _GAP).any():
+        warn(
+            f"Column {variable.name!r} holds the text {_GAP!r}, which will be read back as a gap. "
+            "Rename that value, or write Parquet."
+        )
+    return variable
+
+
+def write_parquet(source: Source, path: Path) -> None:
+    """Write a row group per table, with the columns' own types."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    variables = source.key_columns(IMP, ID) + source.variables
+    columns = []
+    for variable in variables:
+        try:
+            columns.append(pa.array(variable.values, from_pandas=True))
+        except (pa.ArrowException, OverflowError) as error:
+            raise ValueError(
+                f"Parquet cannot hold column {variable.name!r}: {error}. Convert it to one type."
+            ) from error
+    schema = pa.schema([(v.name, c.type) for v, c in zip(variables, columns, strict=True)])
+    with pq.ParquetWriter(path, schema) as writer:
+        for k in range(source.m + 1):
+            pairs = zip(variables, columns, strict=True)
+            writer.write_table(
+                pa.table([c.take(source.positions(v, k)) for v, c in pairs], schema=schema)
+            )

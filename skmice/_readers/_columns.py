@@ -1,5 +1,6 @@
 """Decide what each column of cells holds, and convert it. All work is on distinct cells."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,7 +33,12 @@ class Cells:
         codes, raw = pd.factorize(cells)
         merged, distinct = pd.factorize(np.array([tidy(cell) for cell in raw], dtype=object))
         column = cls(options, distinct.tolist(), np.append(merged, -1)[codes], lines)
-        return column.without([cell in options.missing for cell in column.distinct])
+        return column.without([cell in options.missing for cell in distinct if options.missing])
+
+    @functools.cached_property
+    def plain(self) -> bool:
+        """Whether the cell-by-cell checks can be skipped, which take most of a large file's time."""
+        return _numbers.all_plain(self.distinct)
 
     def without(self, gaps: Sequence[bool]) -> "Cells":
         """Turn some of the distinct cells into gaps."""
@@ -64,6 +70,9 @@ def convert_columns(columns: list[Cells], options: Options, delimiter: str | Non
 
 def _without_gaps(column: Cells, options: Options) -> Cells:
     """Blank what would be a gap among numbers. Keeping NA as a country must not undo that."""
+    filled = column.without([cell in ("", "NA") for cell in column.distinct])
+    if filled.plain and "NA" not in options.keep:
+        return filled
     coded = column.options.kind in ("categorical", "ordinal")
     kept = [text for text in options.keep if coded or not _gaps.is_gap(text)]
     return column.without(
@@ -74,7 +83,7 @@ def _without_gaps(column: Cells, options: Options) -> Cells:
 def _kind(column: Cells, options: Options) -> str:
     """Go by the majority, so that a stray word is an error and not a change of kind."""
     cells, asked = column.distinct, column.options.kind
-    if asked == "numeric" or not cells:
+    if asked == "numeric" or not cells or (column.plain and not asked):
         return "numbers"
     if {str(cell).lower() for cell in cells} <= {"true", "false"}:
         return "flags"
@@ -122,7 +131,8 @@ def _convert(whole: Cells, values: Cells, kind: str, mark: str, options: Options
     if whole.options.excluded:
         return _passed_through(whole, values, kind, mark, options)
     series = _typed(values, kind, mark, options)
-    spellings = [cell for cell in whole.distinct if _gaps.is_gap_among_numbers(cell)]
+    read = set(values.distinct)
+    spellings = [cell for cell in whole.distinct if cell not in read]
     _gaps.report_spellings(whole.options.name, spellings)
     return series
 
@@ -132,6 +142,7 @@ def _passed_through(
 ) -> pd.Series:
     """Keep an excluded column as text wherever its meaning is in doubt."""
     doubtful = _numbers.two_readings(values.distinct, ",") or _numbers.signs_in(values.distinct)
+    doubtful = doubtful or (mark == "," and _numbers.two_readings(values.distinct, "."))
     try:
         return _text(whole, options) if doubtful else _typed(values, kind, mark, options)
     except ValueError:
@@ -146,7 +157,9 @@ def _typed(column: Cells, kind: str, mark: str, options: Options) -> pd.Series:
 
 
 def _as_numbers(column: Cells, mark: str) -> pd.Series:
-    name, spelled = column.options.name, [_numbers.plain_number(c, mark) for c in column.distinct]
+    name, spelled = column.options.name, column.distinct
+    if mark != "." or not column.plain:
+        spelled = [_numbers.plain_number(cell, mark) for cell in spelled]
     if None in spelled:
         _refuse_stray(column, [text is None for text in spelled], "numbers")
     signs = _numbers.signs_in(column.distinct)

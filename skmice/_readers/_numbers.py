@@ -12,6 +12,7 @@ from skmice._types import Array
 _SIGNS = "%$€£¥"
 _OTHER = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_PLAIN_LINES = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,3})?\n)++")
 _CODE = re.compile(r"0[0-9][0-9.,]*|[0-9]{19,}")
 _WIDE = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFF01, 0xFF5F)}
 _LOOKALIKES = _WIDE | {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x2009: " ", 0x202F: " "}
@@ -40,6 +41,14 @@ def plain_number(cell: Any, mark: str) -> str | None:
     if not _PATTERNS[mark].fullmatch(text):
         return None
     return text.replace(_OTHER[mark], "").replace(" ", "").replace("'", "").replace(",", ".")
+
+
+def all_plain(cells: Sequence[Any]) -> bool:
+    """Whether all cells are numbers as programs write them. One match settles a whole column."""
+    if any(type(cell) is not str for cell in cells):
+        return False
+    text = "\n".join([*cells, ""])
+    return text.count("\n") == len(cells) and _PLAIN_LINES.fullmatch(text) is not None
 
 
 def looks_numeric(cell: Any) -> bool:

@@ -305,6 +305,24 @@ class Imputations(Sequence[Any]):
         """
         return cls._from_cells(*_saving.load(path))
 
+    def export(self, path: PathLike, format: str | None = None) -> None:
+        """Write the imputations for R, SPSS, Stata, Mplus or a spreadsheet.
+
+        An existing file is replaced only once the new one is complete. Unlike
+        :meth:`save`, these formats keep only the dtypes that their programs know.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .csv, .tsv, .parquet, .xlsx, .sav, .zsav, .dta or, for Mplus, .inp.
+            The data files of Mplus are written next to it.
+        format : {"csv", "tsv", "parquet", "excel", "spss", "stata", "mplus"}, default=None
+            By default, the one that the suffix stands for.
+        """
+        from skmice._exports import export  # which itself builds on this package
+
+        export(self, path, format)
+
     def __getstate__(self) -> dict[str, Any]:
         return _saving.to_tree(self)
 

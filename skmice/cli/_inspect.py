@@ -1,0 +1,58 @@
+"""``skmice inspect``: the kinds, the gaps and the plan."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from skmice._readers._labelled import spell
+from skmice.cli._inputs import build_imputer, modelled_part, read_input
+from skmice.cli._output import print_table
+from skmice.pooling._display import _number
+
+_SHOWN_LEVELS, _SHOWN_CHARACTERS = 4, 20
+
+
+def run(args: Namespace) -> None:
+    """Print a line per column."""
+    frame = read_input(args).frame
+    table = modelled_part(frame, args)
+    setup = build_imputer(table, args).get_setup(table)
+    gaps, predictors = frame.isna(), setup.predictor_matrix.ne(0).sum(axis=1)
+    rows = []
+    for name, series in frame.items():
+        kind = setup.kinds.get(name, "excluded")
+        method = setup.method.get(name, "") if series.hasnans else ""
+        plan = (
+            f"{method}, {predictors[name]} predictor{'s' * int(predictors[name] != 1)}"
+            if method
+            else ""
+        )
+        plan = (
+            "cluster" if name == args.cluster else plan or ("not filled" if series.hasnans else "-")
+        )
+        shown = "date" if kind == "numeric" and series.dtype.kind == "M" else kind
+        rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))
+    print(
+        f"{len(frame):,} rows, {frame.shape[1]:,} columns, {gaps.to_numpy().sum():,} missing "
+        f"cells; {(~gaps.any(axis=1)).sum():,} rows are complete.\n"
+    )
+    names = ["column", "kind", "missing", "%", "plan", "values"]
+    print_table(pd.DataFrame(rows, columns=names).round(1))
+
+
+def _values(series: pd.Series) -> str:
+    """Give the range or the first levels, by which a misreading shows."""
+    seen = series.dropna()
+    if seen.empty:
+        return ""
+    if series.dtype.kind in "iuf":
+        ends = (spell(x) if float(x).is_integer() else _number(x) for x in (seen.min(), seen.max()))
+        return " to ".join(ends)
+    if series.dtype.kind in "mM":
+        return f"{seen.min()} to {seen.max()}".replace(" 00:00:00", "")
+    ordered = series.dtype == "category" and series.cat.ordered
+    values = seen.cat.categories if series.dtype == "category" else sorted(set(map(str, seen)))
+    levels = [spell(level) for level in values[:_SHOWN_LEVELS]]
+    levels = [x if len(x) <= _SHOWN_CHARACTERS else f"{x[:_SHOWN_CHARACTERS]}..." for x in levels]
+    more = f", ... ({len(values):,} in all)" if len(values) > _SHOWN_LEVELS else ""
+    return (" < " if ordered else ", ").join(levels) + more

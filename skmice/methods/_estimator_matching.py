@@ -51,6 +51,9 @@ class EstimatorMatching(HeldOutMethod):
 
     Notes
     -----
+    Since only the rows left out donate, intervals are a little wider than they need be,
+    and matches are poor with fewer than about a hundred observed rows.
+
     The estimator gets an array of standardised predictors, with an indicator for each
     level of a nominal one. A numeric target is standardised too, but not centred for
     an estimator that declares a positive target or has a Poisson or gamma loss.

@@ -27,8 +27,9 @@ class MidasTouch(Method):
 
     A linear model is fitted to a bootstrap sample. Each recipient copies from any row
     of that sample, with a chance in proportion to ``distance ** -kappa`` between their
-    predictions (Siddique and Belin 2008). It is proper, and suits small samples. A
-    categorical target is scored as in :class:`PMM`.
+    predictions (Siddique and Belin 2008). It suits small samples. With a large ``kappa``
+    few donors compete, so the bootstrap has less effect and intervals are a little narrow.
+    A categorical target is scored as in :class:`PMM`.
 
     Time is quadratic: donors times recipients times predictors. Memory is not, since
     recipients are taken a few at a time. For large tables prefer :class:`PMMBoot`.

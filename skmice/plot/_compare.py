@@ -29,11 +29,9 @@ def _compare(
     for i, j in enumerate(chosen):
         values, own = run.values(j), panels.axes[i * len(groups) : (i + 1) * len(groups)]
         flags = run.marks(j, None) if marks is None else marks
+        paint = _marks.proportions if values.scale.column.categorical else draw
         for panel, group in zip(own, groups, strict=True):
-            sample = Sample(values, flags, group, marks is not None)
-            (_marks.proportions if values.scale.column.categorical else draw)(
-                panel, sample, thinner
-            )
+            paint(panel, Sample(values, flags, group, marks is not None), thinner)
             set_title(panel, values.scale.name, group.name)
         align(own)
     panels.legend(*(() if marks is None else ("other rows", "highlighted rows")))
@@ -53,9 +51,10 @@ def density(
 ) -> FigureBase:
     """Plot the density of the observed values (thick) and of each stream's imputed ones (thin).
 
-    The kernel is Gaussian, with Silverman's bandwidth. Fewer than three values, or
-    equal ones, are drawn as ticks. A categorical column gets a proportion plot: a
-    bar for each level's observed share, and a dot for its share in each stream.
+    The kernel is Gaussian, with Silverman's bandwidth, or a wider one where rounded
+    values would become spikes. Fewer than three values, or equal ones, are drawn as
+    ticks. A categorical column gets a proportion plot: a bar for each level's
+    observed share, and a dot for its share in each stream.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from skmice._types import Array
 from skmice.plot._canvas import IMPUTED, OBSERVED, Thinner, count_along, draw_points, name_ticks
-from skmice.plot._run import Sample
+from skmice.plot._run import Sample, present
 
 _GRID, _MOST_LEVELS, _MOST_STEPS, _RUG = 512, 12, 500, 200
 _THIN, _THICK = 1.0, 2.5
@@ -20,15 +20,24 @@ def _layers(sample: Sample) -> list[tuple[Array, dict[str, Any]]]:
     """Return the observed values and then each stream's, with the style of their line."""
     alpha = float(np.clip(4 / sample.m, 0.2, 0.7))
     red = {"color": IMPUTED, "linewidth": _THIN, "alpha": alpha}
-    blue = {"color": OBSERVED, "linewidth": _THICK, "zorder": 3}
+    # On top only where the thin lines would bury it; otherwise it would hide them.
+    blue = {"color": OBSERVED, "linewidth": _THICK, "zorder": 3 if sample.m > 10 else 2}
     layers = [(sample.observed(), blue), *((values, red) for values in sample.imputed())]
     return [(values, style) for values, style in layers if len(values)]
 
 
-def kernel_density(values: Array) -> tuple[Array, Array]:
+def _least_bandwidth(observed: Array) -> float:
+    """Keep rounded values from becoming spikes, whose heights would depend on their number."""
+    distinct = np.unique(observed)
+    if not 1 < len(distinct) <= len(observed) / 20:
+        return 0.0
+    return float(np.diff(distinct).min()) * (0.5 if len(distinct) > _MOST_LEVELS else 0.2)
+
+
+def _kernel_density(values: Array, least: float) -> tuple[Array, Array]:
     """Return a Gaussian density with Silverman's bandwidth, binned so that n hardly matters."""
     sd, (low, high) = values.std(ddof=1), np.quantile(values, [0.25, 0.75])
-    bandwidth = 0.9 * (min(sd, (high - low) / 1.34) or sd) * len(values) ** -0.2
+    bandwidth = max(0.9 * (min(sd, (high - low) / 1.34) or sd) * len(values) ** -0.2, least)
     start = values.min() - 3 * bandwidth
     span = np.ptp(values) + 6 * bandwidth
     # A far outlier must not leave the bulk of the values with a few bins.
@@ -50,9 +59,10 @@ def _varies(values: Array) -> bool:
 
 def density(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     """Draw a curve per layer, or ticks for values that are too few or all alike."""
+    least = _least_bandwidth(present(sample.values.given))
     for values, style in _layers(sample):
         if len(values) > 2 and _varies(values):
-            ax.plot(*kernel_density(values), **style)
+            ax.plot(*_kernel_density(values, least), **style)
         else:
             _rug(ax, np.unique(values), style["color"])
     ax.set_ylim(bottom=0)
@@ -81,8 +91,9 @@ def ecdf(ax: Axes, sample: Sample, thinner: Thinner) -> None:
 def histogram(ax: Axes, sample: Sample, thinner: Thinner, bins: int) -> None:
     """Draw the shares of the observed values and of all imputed ones, in the same bins."""
     observed, imputed = sample.observed(), np.concatenate(sample.imputed())
-    every = np.append(observed, imputed)
-    edges = np.histogram_bin_edges(every, bins if len(every) and _varies(every) else 1)
+    # Those of the whole column, so that the panels of its groups can be compared.
+    every = present(np.append(sample.values.given, sample.values.draws))
+    edges = np.histogram_bin_edges(every, bins if _varies(every) else 1)
     for values, color in (observed, OBSERVED), (imputed, IMPUTED):
         if len(values):
             shares = np.histogram(values, edges)[0] / len(values)

@@ -42,7 +42,9 @@ def pattern(data: Any, *, max_patterns: int = 30, ax: Axes | None = None) -> Axe
     check_integer("max_patterns", max_patterns)
     table = diagnostics.md_pattern(data)
     counts, labels = table.index[:-1].to_numpy(dtype=np.int64), table.columns[:-1]
-    kept = np.sort(np.argsort(-counts, kind="stable")[:max_patterns])
+    # Ties are shuffled: the table's own order would favour gaps in the last columns.
+    ties = np.random.default_rng(0).permutation(len(counts))
+    kept = np.sort(np.lexsort([ties, -counts])[:max_patterns])
     shown, totals = table.iloc[kept].to_numpy(dtype=np.int64), table.iloc[-1].tolist()
     ax = one_panel(ax, pattern_size(len(kept), len(labels)))
     x, y = np.arange(len(labels)), np.arange(len(kept))

@@ -66,11 +66,8 @@ def scatter(
     check_flag("separate", separate)
     data, thinner = Run(run, rows), Thinner()
     j, k = position_of(x, data.labels, "x"), position_of(y, data.labels, "y")
-    pair, marks, groups = (
-        (data.values(j), data.values(k)),
-        data.marks(k, highlight),
-        data.groups(by),
-    )
+    pair = data.values(j), data.values(k)
+    marks, groups = data.marks(k, highlight), data.groups(by)
     streams = [[i] for i in range(data.m)] if separate else [list(range(data.m))]
     across = len(groups) if 1 < len(groups) <= 6 else None
     panels = Panels(len(streams) * len(groups), fig, ax, across, (3.4, 3.0))

@@ -133,9 +133,21 @@ def usable_columns(context: FitContext, matrix: Array, outcomes: Array) -> Array
     return np.arange(factor.size)[factor.kept]
 
 
+def _leave_cluster_df(context: FitContext, matrix: Array, kept: Array, outcomes: Array) -> Array:
+    """Drop cluster-level terms so numerous that they would hide how clusters differ."""
+    grouping = grouping_of(context).occupied()
+    if context.clusters is None or grouping.size >= len(kept) + 3:
+        return kept
+    means = grouping.mean(matrix)
+    upper = kept[1:][np.abs(matrix - means[grouping.index]).max(axis=0)[kept[1:] - 1] <= FLAT]
+    usable = usable_columns(context, means[:, upper - 1], grouping.mean(outcomes.astype(float)))
+    return np.setdiff1d(kept, np.delete(upper, usable[1:] - 1))
+
+
 def _screen(context: FitContext, means: Array, averaged: Array) -> Array:
     outcomes = context._design(context._task.columns[context.n_predictors + 1 :])
-    kept = usable_columns(context, np.hstack([context.X, means]), outcomes)
+    matrix = np.hstack([context.X, means])
+    kept = _leave_cluster_df(context, matrix, usable_columns(context, matrix, outcomes), outcomes)
     if len(kept) <= context.n_predictors + len(averaged):
         names = context.predictor_names
         names = [*names, *(f"the cluster mean of {names[k]}" for k in averaged)]

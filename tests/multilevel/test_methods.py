@@ -69,6 +69,16 @@ def test_an_exact_fit_and_a_repeated_predictor(build):
     assert imputer.events_["message"].str.contains("Left out the predictors again").any()
 
 
+@every_linear
+def test_more_cluster_level_predictors_than_clusters(build):
+    table = schools(10, 20)[0]
+    noise = np.random.default_rng(0).normal(size=(10, 15))[table["school"]]
+    table = table.join(pd.DataFrame(noise)).assign(y=table["y"].mask(table["school"] == 9))
+    imputer = fitted(table, build(), 10)
+    assert imputer.imputations_.imputed("y").mean().std() < 1.5 * table["y"].std()
+    assert imputer.events_["message"].str.contains("Left out .* too many").any()
+
+
 @pytest.mark.parametrize(
     ("options", "code"),
     [({"random_slopes": "x"}, 2), ({"cluster_means": ["x"]}, 3),

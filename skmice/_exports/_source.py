@@ -29,7 +29,7 @@ class Variable:
     rows: Array  # those that are imputed
     label: str = ""
     value_labels: dict[Any, str] = field(default_factory=dict)
-    missing_ranges: list[dict[str, Any]] = field(default_factory=list)
+    missing_ranges: list[Any] = field(default_factory=list)
     missing_codes: dict[int, Any] = field(default_factory=dict)  # by row: why it has a gap
 
     @property

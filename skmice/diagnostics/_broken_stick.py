@@ -144,9 +144,7 @@ def broken_stick_values(fit: Any) -> pd.DataFrame:
     for k, name in enumerate(next(iter(effects.values())).index[: model.k_re]):
         same = np.flatnonzero((model.exog == model.exog_re[:, [k]]).all(axis=0))
         if not len(same):
-            raise ValueError(
-                f"The random effect {name!r} has no fixed effect; add one."
-            )
+            raise ValueError(f"The random effect {name!r} has no fixed effect; add one.")
         terms.append(model.exog_names[same[0]])
         fixed.append(np.asarray(fit.fe_params)[same[0]])
     if not terms:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_flag, position_of
+from skmice._checks import as_list, check_flag, position_of
 from skmice._table import labels_of
 from skmice._table._combine import column_of, index_of
 from skmice._table._families import NUMBERS, family_of, numbers_of
@@ -100,7 +100,7 @@ def squeeze(x: Any, bounds: Any = None, *, observed: Any = None) -> Any:
     >>> squeeze([-2, 3, 14], (0, 10)).tolist()
     [0, 3, 10]
     """
-    values = x if isinstance(x, pd.Series) else np.asarray(x)
+    values: Any = x if isinstance(x, pd.Series) else np.asarray(x)
     if bounds is None:
         flags = np.full(values.shape, True) if observed is None else np.asarray(observed)
         if flags.dtype != bool or flags.shape != values.shape:
@@ -109,7 +109,7 @@ def squeeze(x: Any, bounds: Any = None, *, observed: Any = None) -> Any:
         if not len(seen):
             raise ValueError("x has no observed value to take limits from; give bounds.")
         bounds = seen.min(), seen.max()
-    if not np.iterable(bounds) or len(bounds) != 2:
+    if len(as_list(bounds)) != 2:
         raise ValueError(f"bounds must be (lower, upper); got {bounds!r}.")
     lower, upper = (None if pd.isna(limit) else limit for limit in bounds)
     if lower is not None and upper is not None and lower > upper:

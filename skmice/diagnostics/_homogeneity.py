@@ -39,7 +39,7 @@ def neyman_log_p(uniform: Array, simulated: Array | None) -> float:
     """Return the log p-value, from simulated null statistics if given, else from chi-square."""
     statistic = neyman(uniform)
     if simulated is None:
-        return np.log1p(statistic / 2) - statistic / 2  # on 4 df; it cannot underflow
+        return float(np.log1p(statistic / 2) - statistic / 2)  # on 4 df; it cannot underflow
     return np.log((1 + np.count_nonzero(simulated >= statistic)) / (1 + len(simulated)))
 
 

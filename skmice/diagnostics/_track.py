@@ -59,7 +59,7 @@ def track(
     check_integer("max_iter", imputer.max_iter)
     table = as_table(X)
     if statistic is None:
-        statistic = functools.partial(_correlations, incomplete=gaps_of(table).any(axis=0))
+        statistic = functools.partial(_correlations, incomplete=gaps_of(table).sum(axis=0) > 0)
     copy = clone(imputer).set_params(warm_start=True, keep_imputations=True, memory=None, verbose=0)
     rows = []
     for sweep in range(1, imputer.max_iter + 1):

@@ -18,9 +18,10 @@ from skmice.datasets import load_nhanes, load_nhanes2
 from skmice.exceptions import ImputationWarning
 
 SUFFIXES = [".csv", ".tsv", ".parquet", ".xlsx", ".sav", ".dta", ".inp"]
+EXACT = dict.fromkeys(["bmi", "chl", "single"], lambda text: float(text.replace("NA", "nan")))
 READ = {
-    ".csv": lambda path: pd.read_csv(path, float_precision="round_trip"),
-    ".tsv": lambda path: pd.read_csv(path, sep="\t", float_precision="round_trip"),
+    ".csv": lambda path: pd.read_csv(path, converters=EXACT),
+    ".tsv": lambda path: pd.read_csv(path, sep="\t", converters=EXACT),
     ".parquet": pd.read_parquet,
     ".xlsx": pd.read_excel,
     ".sav": lambda path: pyreadstat.read_sav(path, apply_value_formats=True)[0],

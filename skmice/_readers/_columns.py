@@ -37,7 +37,7 @@ class Cells:
 
     @functools.cached_property
     def plain(self) -> bool:
-        """Whether the cell-by-cell checks can be skipped, which take most of a large file's time."""
+        """Whether the checks of single cells can be skipped, which are slow on a large file."""
         return _numbers.all_plain(self.distinct)
 
     def without(self, gaps: Sequence[bool]) -> "Cells":
@@ -141,8 +141,10 @@ def _passed_through(
     whole: Cells, values: Cells, kind: str, mark: str, options: Options
 ) -> pd.Series:
     """Keep an excluded column as text wherever its meaning is in doubt."""
-    doubtful = _numbers.two_readings(values.distinct, ",") or _numbers.signs_in(values.distinct)
-    doubtful = doubtful or (mark == "," and _numbers.two_readings(values.distinct, "."))
+    ambiguous = any(
+        _numbers.two_readings(values.distinct, s) for s in (",." if mark == "," else ",")
+    )
+    doubtful = ambiguous or _numbers.signs_in(values.distinct)
     try:
         return _text(whole, options) if doubtful else _typed(values, kind, mark, options)
     except ValueError:

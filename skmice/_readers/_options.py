@@ -61,7 +61,8 @@ def by_column(options: Options, names: list[str]) -> list[ColumnOptions]:
         excluded = name in options.exclude or bool(options.needed and not options.needed(name))
         # A code meant for the answers must not blank the identifier 99.
         codes = [code for to, code in missing if to == name or (to is None and not excluded)]
-        columns.append(ColumnOptions(name, codes, *kinds.get(name, (None, ())), excluded=excluded))
+        kind, levels = kinds.get(name, (None, ()))
+        columns.append(ColumnOptions(name, codes, kind, levels, excluded))
     return columns
 
 

@@ -86,7 +86,8 @@ def _rarer_to_plain(values: Any, dtype: Any) -> Plain:
 def _objects_to_plain(values: Array) -> Plain:
     """List each distinct object once. Equality would confuse 1, 1.0 and True, so keys are reprs."""
     code_of: dict[Any, int] = {}
-    distinct, codes = [], []
+    distinct: list[Any] = []
+    codes = []
     for value in values.ravel().tolist():
         key = value if type(value) is str else _key_of(value)
         if key not in code_of:

@@ -5,12 +5,14 @@ import secrets
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmice._exports import format_of, targets
 from skmice._readers import Dataset
+from skmice._readers._labelled import spell
 from skmice._readers._numbers import looks_numeric
 from skmice._readers._options import flag
 from skmice.cli._inputs import build_imputer, modelled_part, read_input
@@ -74,20 +76,30 @@ def _with_excluded(result: Imputations, data: Dataset) -> Imputations:
         assert chain is not None
         chains.append(np.full((frame.shape[1], *chain.shape[1:]), np.nan))
         chains[-1][places] = chain
-    frame.attrs = data.codebook
+    frame.attrs = _with_code_labels(data)
     return Imputations._from_cells(frame, cells, len(result), *chains)
 
 
+def _with_code_labels(data: Dataset) -> dict[str, Any]:
+    """Label each numeric category, since only labels mark categories in SPSS and Stata."""
+    labels = dict(data.codebook.get("value_labels", {}))
+    for name, series in data.frame.items():
+        if series.dtype == "category" and series.cat.categories.dtype.kind in "iuf":
+            own = {code: spell(code) for code in series.cat.categories.tolist()}
+            labels[name] = own | labels.get(name, {})
+    return data.codebook | {"value_labels": labels} if labels else data.codebook
+
+
 def _report_lost_kinds(table: pd.DataFrame, output: Path) -> None:
-    """Read back from text, the codes of categories would be fitted as a slope."""
-    if output.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
+    """Read back as numbers, the codes of categories would be fitted as a slope."""
+    if output.suffix.lower() not in (".csv", ".tsv", ".xlsx", ".parquet"):
         return
     for name, series in table.items():
         levels = series.cat.categories if series.dtype == "category" else []
-        if len(levels) > 2 and all(looks_numeric(str(level)) for level in levels):
+        if len(levels) and all(looks_numeric(str(level)) for level in levels):
             tell(
                 "note",
-                f"A {output.suffix} file cannot mark the numbers in {name!r} as categories. "
+                f"The numbers in {name!r} may be read back from {output.name} as amounts. "
                 f"Give skmice pool {flag('categorical', name)}.",
             )
 

@@ -1,6 +1,7 @@
 """``skmice inspect``: the kinds, the gaps and the plan."""
 
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
@@ -21,15 +22,8 @@ def run(args: Namespace) -> None:
     rows = []
     for name, series in frame.items():
         kind = setup.kinds.get(name, "excluded")
-        method = setup.method.get(name, "") if series.hasnans else ""
-        plan = (
-            f"{method}, {predictors[name]} predictor{'s' * int(predictors[name] != 1)}"
-            if method
-            else ""
-        )
-        plan = (
-            "cluster" if name == args.cluster else plan or ("not filled" if series.hasnans else "-")
-        )
+        plan = _plan(setup.method.get(name, ""), predictors.get(name, 0)) if series.hasnans else "-"
+        plan = "cluster" if name == args.cluster else plan
         shown = "date" if kind == "numeric" and series.dtype.kind == "M" else kind
         rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))
     print(
@@ -38,6 +32,12 @@ def run(args: Namespace) -> None:
     )
     names = ["column", "kind", "missing", "%", "plan", "values"]
     print_table(pd.DataFrame(rows, columns=names).round(1))
+
+
+def _plan(method: Any, predictors: int) -> str:
+    if not method:
+        return "not filled"
+    return f"{getattr(method, 'name', method)}, {predictors} predictor{'s' * int(predictors != 1)}"
 
 
 def _values(series: pd.Series) -> str:

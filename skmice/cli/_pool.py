@@ -72,6 +72,8 @@ def _read(args: Namespace) -> Imputations:
     for imp, row in LONG_KEYS.items():
         if imp in data.frame.columns:
             frame = data.frame.drop(columns="_mi_miss", errors="ignore")
+            if frame.columns[0] == "column_1":  # the row names that R's write.csv adds
+                frame = frame.iloc[:, 1:]
             codes = {v: k for k, v in data.codebook.get("value_labels", {}).get(imp, {}).items()}
             frame[imp] = frame[imp].astype(object).map(lambda x, codes=codes: codes.get(x, x))
             return Imputations.from_long(frame, imp=imp, id=row if row in frame.columns else None)

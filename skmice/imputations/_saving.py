@@ -158,7 +158,7 @@ def _checked(parts: Parts) -> Parts:
     n, p = table.shape
     if type(m) is not int or m < 1:
         raise ValueError("m is not a count")
-    if any(c is not None and c.shape[::2] != (p, m) for c in chains):  # type: ignore[union-attr]
+    if any(c is not None and c.shape[::2] != (p, m) for c in chains):
         raise ValueError("the chain statistics do not fit the table")
     for j, column in cells.items():
         positions = [column.rows, *(column.draws if column.copied else [])]

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ import statsmodels.formula.api as smf
 
 from skmice import ChainedImputer, Imputations, pool
 from skmice.cli import main
+from skmice.datasets import load_penguins
 from tests.support import run_r
 
 ROOT = Path(__file__).parents[2]
@@ -131,6 +133,9 @@ def test_a_general_method_yields_to_a_columns_own(skmice):
     skmice("impute", "study.csv", "-o", "a.skmice", *methods, *RUN)
     np.testing.assert_allclose(Imputations.load("a.skmice").imputed("y"), study()["y"].mean())
     assert skmice("inspect", "study.csv", *methods).out.count("sample") == 3
+    assert (
+        "Gaps remain in ['x']" in skmice("impute", "study.csv", "-o", "a.csv", "--method", "x=").err
+    )
 
 
 @pytest.mark.parametrize("suffix", ["sav", "dta"])
@@ -149,6 +154,9 @@ def test_labels_and_codes_reach_the_output(skmice, suffix):
     if suffix == "sav":
         np.testing.assert_array_equal(long["mood"][:80], frame["mood"])
         assert meta.missing_ranges["mood"] == [{"lo": -9, "hi": -9}]
+        skmice("impute", "in.sav", "-o", "out.skmice", *RUN)
+        Imputations.load("out.skmice").export("later.sav")
+        assert pyreadstat.read_sav("later.sav", user_missing=True)[0].equals(long)
     terms = pooled(skmice, f"out.{suffix}", "x ~ mood").index.tolist()
     assert terms == ["Intercept", "mood[T.fair]", "mood[T.high]"]
 
@@ -220,6 +228,32 @@ def test_a_mistake_is_one_line(skmice, line, status, message):
     assert message in printed.err
     assert printed.out == ""
     assert not Path("a.csv").exists()
+
+
+def test_the_manuals_session(skmice):
+    """Digits are masked: they are checked above, against statsmodels and R."""
+    load_penguins().to_csv("penguins.csv", index=False)
+    page = (ROOT / "docs" / "command-line.rst").read_text(encoding="utf-8")
+    steps = re.findall(r"^   \$ skmice (.*)\n((?:   .*\n|\n)*)", page, re.MULTILINE)
+    assert len(steps) == 3
+    for command, shown in steps:
+        printed = skmice(*shlex.split(command)).out
+        assert words_of(printed) == words_of(shown)
+
+
+def words_of(text):
+    return re.sub(r"-?\d[\d.e+-]*", "#", text).split()
+
+
+def test_a_long_table_from_r(skmice):
+    code = """
+    suppressMessages(library(mice)); imp <- mice(nhanes2, m = 3, seed = 1, printFlag = FALSE)
+    write.csv(complete(imp, "long", include = TRUE), "r.csv")
+    s <- summary(pool(with(imp, lm(chl ~ age + bmi + hyp)))); cat(s$estimate, s$std.error, s$df)
+    """
+    in_r = np.array(run_r(code).split(), float).reshape(3, -1).T
+    table = pooled(skmice, "r.csv", "chl ~ .")[["estimate", "std_error", "df"]]
+    np.testing.assert_allclose(table, in_r, rtol=1e-4)
 
 
 def test_progress_only_on_a_terminal(skmice, monkeypatch):

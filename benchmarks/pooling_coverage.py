@@ -38,10 +38,10 @@ def with_gaps(rng: np.random.Generator, X: Array, cause: Array) -> Array:
     return X
 
 
-def imputer(rng: np.random.Generator, **settings: str) -> ChainedImputer:
+def imputer(rng: np.random.Generator, output: str = "single") -> ChainedImputer:
     """With one incomplete column, the first sweep already draws from the posterior."""
     seed = int(rng.integers(2**32))
-    return ChainedImputer(m=M, max_iter=1, method="norm", random_state=seed, **settings)
+    return ChainedImputer(m=M, max_iter=1, method="norm", random_state=seed, output=output)
 
 
 def intervals(rng: np.random.Generator, way: str, r_squared: float) -> dict[str, float]:

@@ -95,7 +95,7 @@ def _from_parts(estimates: Any, covariance: Any, dfcom: Any = None) -> Fit:
         pd.Series(part) if isinstance(part, Mapping) else part for part in (estimates, covariance)
     )
     values = np.array(estimates, dtype=float, ndmin=1)
-    labels = list(range(len(values)))
+    labels: list[Label] = list(range(len(values)))
     if isinstance(estimates, pd.Series):
         labels = list(estimates.index)
         if isinstance(covariance, pd.Series | pd.DataFrame):
@@ -243,7 +243,7 @@ def _labels(source: Any, covariance: Any, count: int) -> list[Label]:
 def _dfcom(source: Any, n_params: int) -> float | None:
     model: Any = getattr(source, "model", None)
     if is_kind(model, "PHReg"):
-        return np.count_nonzero(model.status) - n_params
+        return float(np.count_nonzero(model.status) - n_params)
     if is_kind(model, "MixedLM"):
         return source.nobs - n_params - 1  # the residual variance is not among params
     # Clustered errors rest on the number of clusters, which statsmodels reports in this attribute.

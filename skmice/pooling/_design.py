@@ -1,5 +1,6 @@
 """Turn completed tables into design matrices that share one coding."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
@@ -9,10 +10,13 @@ import pandas as pd
 from skmice._checks import warn
 from skmice._storage import record
 from skmice._table import Column, learn_column
+from skmice._table._families import TIMES
 from skmice._types import Array
 from skmice.chained._basis import INTERCEPT, Basis, learn_basis
 from skmice.pooling._formula import Formula, evaluate
 from skmice.pooling._tables import Tables
+
+_MICROSECONDS_A_DAY = 86_400e6
 
 
 @record("design")
@@ -31,9 +35,9 @@ class Design:
 
     def matrices(self, tables: Tables, m: int) -> Iterator[Array]:
         """Yield m design matrices; a single table is repeated."""
-        values = tables.encode(self.columns)
+        values = _encoded(tables, self.columns)
         unseen = np.isnan(values)
-        for j in np.flatnonzero(unseen.any(axis=(0, 1))):
+        for j in np.flatnonzero(unseen.any(axis=(0, 1))).tolist():
             warn(
                 f"Column {self.columns[j].label!r} has a level for which the model has no "
                 "coefficient. Its rows are predicted from a mix of the levels seen in fit."
@@ -65,6 +69,13 @@ class Design:
         return matrix
 
 
+def _encoded(tables: Tables, columns: list[Column]) -> Array:
+    """Encode the columns, with times in days so that their slopes can be read."""
+    times = [column.family in TIMES and not column.categorical for column in columns]
+    values = tables.encode(columns)
+    return values / np.where(times, _MICROSECONDS_A_DAY, 1.0) if any(times) else values
+
+
 def _decoded(values: Array, columns: list[Column]) -> pd.DataFrame:
     decoded = {}
     for column, own in zip(columns, values.T, strict=True):
@@ -89,7 +100,7 @@ def learn_design(
         if formula is not None:
             raise ValueError(f"Column {column.label!r} {why}. Leave it out of the formula.")
         warn(f"Column {column.label!r} {why}, so it is left out of the model.")
-    values = tables.encode(columns)
+    values = _encoded(tables, columns)
     shares = {
         j: np.bincount(values[:, :, j].astype(int).ravel()).cumsum() / values[:, :, j].size
         for j, column in enumerate(columns)
@@ -97,12 +108,22 @@ def learn_design(
     }
     if formula is not None:
         basis, matrix = learn_basis(formula.text, formula.terms, _decoded(values[0], columns))
-        return Design(columns, _distinct(list(matrix.model_spec.column_names)), shares, basis)
+        names = [_whole_levels(name, columns) for name in matrix.model_spec.column_names]
+        return Design(columns, _distinct(names), shares, basis)
     names = ["Intercept"]
     for column in columns:
         dummies = [f"{column.label}[T.{level}]" for level in column.levels[1:]]
         names += dummies if column.categorical else [str(column.label)]
     return Design(columns, _distinct(names), shares, None)
+
+
+def _whole_levels(name: str, columns: list[Column]) -> str:
+    """Write C(year)[T.2008], although formulas see every number as a float."""
+    for column in columns:
+        if not column.categorical:
+            call = rf"C\(`?{re.escape(str(column.label))}`?[,)][^\[]*"
+            name = re.sub(rf"({call}\[(?:\w\.)?-?\d+)\.0\]", r"\1]", name)
+    return name
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -79,7 +79,7 @@ class Coefficients:
     def uncentred(self, n_terms: int) -> tuple[Array, Array]:
         """Return all terms' estimates by fit, and their mean covariance; NaN where collinear."""
         m, outcomes, q = self.coef.shape
-        shift = np.eye(q)
+        shift: Array = np.eye(q)
         shift[0] -= self.center
         shift = np.kron(np.eye(outcomes), shift)
         at = np.add.outer(np.arange(outcomes) * n_terms, self.kept).ravel()
@@ -132,7 +132,7 @@ def fit_coefficients(
 
 def _independent(matrix: Array) -> list[int]:
     """Choose the columns that do not depend on those before them."""
-    upper = np.linalg.qr(matrix, mode="r")
+    upper: Any = np.linalg.qr(matrix, mode="r")
     upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
     kept = list(range(matrix.shape[1]))
     while len(weak := np.flatnonzero(np.abs(upper.diagonal()) < _COLLINEAR)):

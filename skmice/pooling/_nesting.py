@@ -60,7 +60,8 @@ def _check_same_data(full: Fit, null: Fit, i: int) -> None:
     # Other models than WLS keep the weights of their last iteration under the same name.
     own = ["weights"] * is_kind(models[0], "WLS") + ["groups"] * is_kind(models[0], "MixedLM")
     for name in _SHARED + own:
-        if not np.array_equal(*(np.asarray(getattr(model, name, None)) for model in models)):
+        one, other = (np.asarray(getattr(model, name, None)) for model in models)
+        if not np.array_equal(one, other):
             what = "outcomes" if name == "endog" else name
             raise ValueError(f"The models are not nested: in fit {i} their {what} differ. {advice}")
     large, small = design_of(full), design_of(null)

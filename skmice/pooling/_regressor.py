@@ -47,7 +47,8 @@ class PoolingRegressor(RegressorMixin, BasePooling):
     formula : str, default=None
         Such as ``"chl ~ age * sex + bs(bmi, df=4)"``. Columns that it leaves out
         still help to impute. By default every column is a predictor, and
-        categories are contrasted with their first level.
+        categories are contrasted with their first level. Dates and durations
+        count in days.
     cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, default="nonrobust"
         The covariance of each fit. "HC1" to "HC3" are for linear models;
         "cluster" needs ``groups`` in :meth:`fit`.
@@ -149,7 +150,7 @@ class PoolingRegressor(RegressorMixin, BasePooling):
                 )
 
     def _keep(self, outcome: Outcome, values: Array, matrix: Array) -> None:
-        self._family = None if self._coefficients is None else copy.deepcopy(self.model)
+        self._family: Any = None if self._coefficients is None else copy.deepcopy(self.model)
         self._constant = self._design.intercept or spans_constant(matrix)
         about = values.mean(axis=1, keepdims=True) * self._constant
         self._n_rows, self._squares = values.shape[1], ((values - about) ** 2).sum(axis=1)

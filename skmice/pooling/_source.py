@@ -143,7 +143,7 @@ def _own_imputer(imputer: Any, seed: int | None, n_jobs: int | None) -> Any:
         )
     own: Any = ChainedImputer() if imputer is None else clone(imputer)
     if isinstance(own.m, int | np.integer):
-        check_m(own.m, "imputations")
+        check_m(int(own.m), "imputations")
     # Equal rows get equal draws, so that a prediction is a function of its row alone.
     own.output, own.duplicates = "pooling", "same"
     own.random_state = own.random_state if seed is None else seed

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.formula.api as smf
 from statsmodels.genmod import families
 
@@ -11,6 +12,9 @@ from tests.support import reference
 
 ALL = "x + z + g"
 TERMS = ["Intercept", "x", "z", "g[T.b]", "g[T.c]"]
+
+# lifelines passes an axis by position, which pandas 3 deprecates.
+with_lifelines = pytest.mark.filterwarnings("ignore:Starting with pandas version 4.0 all arguments")
 
 
 def incomplete():

@@ -11,7 +11,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from skmice import pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import anova, d1, d2, d3, pool_r_squared
-from tests.pooling.analyses import ALL, TERMS, fits, tables
+from tests.pooling.analyses import ALL, TERMS, fits, tables, with_lifelines
 from tests.support import reference
 
 R = reference("pooling")
@@ -71,6 +71,7 @@ def test_custom_total_variance():
     assert_pooled(result, "custom")
 
 
+@with_lifelines
 def test_lifelines_cox():
     large = lifelines_fits()
     assert_pooled(pool(large), "cox", rtol=1e-5)

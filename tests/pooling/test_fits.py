@@ -14,7 +14,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from skmice import pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import d1
-from tests.pooling.analyses import fits, rubin, tables
+from tests.pooling.analyses import fits, rubin, tables, with_lifelines
 
 
 def overdispersed(table):
@@ -89,6 +89,7 @@ def test_multinomial_from_arrays():
     assert d1(results).df1 == 4
 
 
+@with_lifelines
 def test_lifelines_robust_errors_are_used():
     columns = ["time", "event", "x", "z", "id"]
     results = [
@@ -99,6 +100,7 @@ def test_lifelines_robust_errors_are_used():
         d1(results)
 
 
+@with_lifelines
 def test_lifelines_parametric_model():
     results = [
         WeibullAFTFitter().fit(t[["time", "event", "x"]], "time", "event") for t in tables()[:2]

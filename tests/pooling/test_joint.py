@@ -140,9 +140,7 @@ def test_models_that_are_not_nested(test, null, message):
 
 
 def test_mixed_models_with_other_groups_are_not_nested():
-    others = [
-        smf.mixedlm("y ~ x", t, groups=t["id"].replace(1, 2)).fit(reml=False) for t in tables()[:2]
-    ]
+    others = [MODELS["mixed"]("x", t.assign(id=t["id"].replace(1, 2))) for t in tables()[:2]]
     with pytest.raises(ValueError, match="their groups differ"):
         d3(fits("mixed")[:2], others)
 

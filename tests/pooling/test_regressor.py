@@ -258,6 +258,24 @@ def test_kinds_of_predictors():
     assert dict(zip(model.terms_, model.coef_, strict=True)) == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.parametrize("formula", [None, "y ~ day + stay"])
+def test_times_count_in_days(formula):
+    rng = np.random.default_rng(0)
+    days, hours = rng.integers(0, 900, size=(2, 50))
+    start = pd.Timestamp("2020", tz="UTC")
+    X = pd.DataFrame(
+        {"day": start + pd.to_timedelta(days, "D"), "stay": pd.to_timedelta(hours, "h")}
+    )
+    model = PoolingRegressor(imputer=quick(), formula=formula).fit(X, 2.0 * days + hours)
+    assert_allclose(model.coef_, [2, 24])
+    assert_allclose(model.predict(X), 2 * days + hours)
+
+
+def test_whole_numbers_as_levels_are_named_as_in_statsmodels():
+    model = PoolingRegressor(formula="y ~ C(grade) * x").fit(side_by_side(["x", "grade", "y"]))
+    assert_same_table(model, [smf.ols("y ~ C(grade) * x", table).fit() for table in tables()])
+
+
 @pytest.mark.parametrize("formula", [None, "y ~ x + g"])
 def test_an_unseen_level_is_a_mix_of_the_seen(formula):
     data = incomplete()
@@ -299,13 +317,11 @@ def test_separation_warns():
         PoolingRegressor("binomial", imputer=quick()).fit(X, X["z"] > 0)
 
 
-@pytest.mark.parametrize(
-    ("family", "power", "slope"), [("gamma", 1, 4), ("inverse_gaussian", 2, 2)]
-)
-def test_a_very_skewed_outcome_reaches_the_maximum(family, power, slope):
+@pytest.mark.parametrize(("family", "power"), [("gamma", 1), ("inverse_gaussian", 2)])
+def test_a_very_skewed_outcome_reaches_the_maximum(family, power):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 1))
-    y = np.exp(slope * (X[:, 0] + 0.7 * rng.normal(size=200)))
+    y = np.exp(2 * X[:, 0] + 2 * rng.normal(size=200))
     mean = PoolingRegressor(family, imputer=quick()).fit(X, y).predict(X)
     terms = sm.add_constant(X) * ((y - mean) / mean**power)[:, None]
     assert_allclose(terms.sum(axis=0) / np.abs(terms).sum(axis=0), 0, atol=1e-7)

@@ -79,4 +79,5 @@ def load(name):
         return clustered(int(rows))
     from skmice.datasets import load_mice_dataset
 
-    return load_mice_dataset(name)
+    table = load_mice_dataset(name)
+    return table[["school", "popular", "sex", "texp"]] if name == "popmis" else table

@@ -58,6 +58,11 @@ def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
         )
     except Exception as error:
         reason = str(error).splitlines()[0]
+        if "|" in text:
+            reason += (
+                " Name the cluster with cluster=, and random slopes on the method, "
+                "as in PanImpute(random_slopes='x')."
+            )
         raise ValueError(f"The formula {text!r} cannot be read: {reason}") from error
     return left, right
 

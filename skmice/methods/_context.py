@@ -337,6 +337,11 @@ class DrawContext(Rows):
             keys[rows] = hashes
         return self._noise.shared(keys[self._rows]).uniform(width)
 
+    @lazy
+    def _cluster_seeds(self) -> Array:
+        """A number that a cluster's rows share, and keep when they are drawn again."""
+        return self.cluster_uniform()
+
     def subset(self, index: Array, attempt: int = 0) -> "DrawContext":
         """Return the context of the recipients at some positions, with noise of its own.
 
@@ -347,6 +352,6 @@ class DrawContext(Rows):
         part = DrawContext(self._space, self._task, self._rows[index], self.model, noise)
         if self.lower is not None and self.upper is not None:
             part.lower, part.upper = self.lower[index], self.upper[index]
-        if "y" in vars(self):
-            vars(part)["y"] = self.y[index]
+        for name in vars(self).keys() & {"y", "_cluster_seeds"}:
+            vars(part)[name] = vars(self)[name][index]
         return part

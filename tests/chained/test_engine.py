@@ -405,6 +405,7 @@ def test_the_setup_is_available_before_a_run_and_can_be_passed_back():
         ({"formulas": "x ~ log(nope)"}, "nope"),
         ({"formulas": "log(x) ~ y"}, "left side"),
         ({"formulas": "x ~ y +* (count"}, "cannot be read"),
+        ({"formulas": "x ~ y + (1|grade)"}, "cluster="),
         ({"formulas": "x ~ x:y"}, "is the target"),
         ({"formulas": "x ~ I(y - y.mean())"}, "depends on other rows"),
         ({"formulas": {"x": "y ~ count"}}, "another column"),

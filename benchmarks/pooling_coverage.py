@@ -68,11 +68,18 @@ def intervals(rng: np.random.Generator, way: str, r_squared: float) -> dict[str,
 
 
 def joint_tests(rng: np.random.Generator, way: str, r_squared: float) -> dict[str, float]:
-    """Report which tests reject that three idle predictors, one of them incomplete, are idle."""
+    """Report which tests reject that three idle predictors are idle.
+
+    The tests assume that all three lose the same share of information, so "one incomplete" is
+    a hard case for them.
+    """
     X, y = population(rng, N_ROWS, r_squared)
     idle = 0.5 * X[:, :1] + rng.normal(size=(N_ROWS, 3))
-    table = np.column_stack([with_gaps(rng, idle, y / np.sqrt(3 / r_squared)), X, y])
-    tables = imputer(rng).fit(table).imputations_
+    idle, engine = with_gaps(rng, idle, y / np.sqrt(3 / r_squared)), imputer(rng)
+    if way == "all incomplete":
+        idle[np.isnan(idle[:, 0])] = np.nan
+        engine.set_params(max_iter=5)
+    tables = engine.fit(np.column_stack([idle, X, y])).imputations_
     fits = [OLS(t[:, 5], np.column_stack([np.ones(N_ROWS), t[:, :5]])).fit() for t in tables]
     tests = (test(fits, terms=["x1", "x2", "x3"]) for test in (d1, d2, d3))
     return {test.method: test.p_value < 0.05 for test in tests}
@@ -80,7 +87,8 @@ def joint_tests(rng: np.random.Generator, way: str, r_squared: float) -> dict[st
 
 CELLS = [
     *((intervals, way, r2, 0.95) for r2 in R_SQUARED for way in ("own imputer", "pipeline")),
-    (joint_tests, "fits", 0.3, 0.05),
+    (joint_tests, "one incomplete", 0.3, 0.05),
+    (joint_tests, "all incomplete", 0.3, 0.05),
 ]
 
 

@@ -58,7 +58,7 @@ class PooledResult(Displayed):
         self._within, self._total_variance = within, total_variance
         self.estimate, self._deviations = _rules.mean_and_deviations(estimates)
         self.ubar = within if within.ndim == 1 else within.diagonal().copy()
-        self.b: Any = sum(self._deviations**2) / max(self.m - 1, 1)
+        self.b: Array = np.asarray(sum(self._deviations**2)) / max(self.m - 1, 1)
         self.t = self._total(self.estimate, self.ubar, self.b)
         if total_variance is not None and (self.t < 0).any():
             raise ValueError("total_variance returned a negative variance.")

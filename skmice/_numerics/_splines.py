@@ -108,10 +108,10 @@ def invert(grid: Array, curve: Array, levels: Array, uniform: Array) -> Array:
     which = (running[:-1] <= choose(uniform, running[-1])).sum(axis=0)
     found = solutions[which, np.arange(len(levels))]
     for at, beyond in (
-        (curve.argmax(), levels > curve.max()),
-        (curve.argmin(), levels < curve.min()),
+        (int(curve.argmax()), levels > curve.max()),
+        (int(curve.argmin()), levels < curve.min()),
     ):
-        inner = {0: 1, len(grid) - 1: at - 1}.get(int(at), at)
+        inner = {0: 1, len(grid) - 1: at - 1}.get(at, at)
         rise = curve[at] - curve[inner]
         slope = (grid[at] - grid[inner]) / rise if rise else 0.0
         found[beyond] = grid[at] + (levels[beyond] - curve[at]) * slope

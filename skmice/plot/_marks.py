@@ -163,16 +163,14 @@ def proportions(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     def shares(codes: Array) -> Array:
         return np.bincount(place[codes.astype(np.intp)], minlength=len(names)) / len(codes)
 
-    at = np.arange(len(names))
+    at, size = np.arange(len(names)), 5 if sample.m * len(names) <= 40 else 3
     if len(observed := sample.observed()):
         ax.barh(at, shares(observed), 0.7, color=OBSERVED, alpha=0.55)
     for stream, codes in enumerate(sample.imputed()):
         if len(codes):
             # Offset, or streams with equal shares would look like one.
             offset = 0.5 * ((stream + 0.5) / sample.m - 0.5)
-            size = 5 if sample.m * len(names) <= 40 else 3
-            style = {"color": IMPUTED, "markersize": size, "markeredgewidth": 0, "alpha": 0.85}
-            ax.plot(shares(codes), at + offset, "o", clip_on=False, **style)  # type: ignore[arg-type]
+            ax.plot(shares(codes), at + offset, "o", color=IMPUTED, ms=size, mew=0, clip_on=False)
     name_ticks(ax.yaxis, names)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.set_xlim(0, min(ax.get_xlim()[1], 1) if len(observed) or ax.lines else 1)
@@ -186,11 +184,9 @@ def _shown_levels(sample: Sample) -> tuple[list[Any], Array]:
     if len(levels) <= _MOST_LEVELS:
         return levels, np.arange(len(levels))
     # A level that is common only among the imputed values is just what should be seen.
-    weight = sum(
-        np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(levels))
-        / max(np.count_nonzero(~np.isnan(codes)), 1)
-        for codes in (values.given, values.draws)
-    )
+    weight = np.zeros(len(levels))
+    for codes in present(values.given), present(values.draws):
+        weight += np.bincount(codes.astype(np.intp), minlength=len(levels)) / max(len(codes), 1)
     kept = np.sort(np.argsort(-weight, kind="stable")[: _MOST_LEVELS - 1])
     place = np.full(len(levels), len(kept))
     place[kept] = np.arange(len(kept))

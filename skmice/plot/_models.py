@@ -123,7 +123,7 @@ def forest(
     ax.set_yticks(y, [text(name, 36) for name in names])
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.set_xlabel(f"{'ratio' if exponentiate else 'estimate'} and {100 * level:g}% interval")
-    for at, values in zip(y, ends.T, strict=True):
+    for at, values in enumerate(ends.T):
         words = "{} ({} to {})".format(*(number(value, 3) for value in values))
         ax.text(1.02, at, words, va="center", fontsize="small", transform=ax.get_yaxis_transform())
     ax.spines[["top", "right"]].set_visible(False)

@@ -88,7 +88,7 @@ def impute(way: str, table: pd.DataFrame, rng: np.random.Generator) -> list[pd.D
     # With one incomplete column, or one block, the first sweep already draws from the posterior.
     # Complete columns need models only for new rows, so they get the cheapest.
     methods = {column: METHODS.get(way) if column in gappy else "sample" for column in "xwy"}
-    settings = {"method": methods, "max_iter": 1 if len(gappy) == 1 else 5}
+    settings: dict[str, Any] = {"method": methods, "max_iter": 1 if len(gappy) == 1 else 5}
     if way == "jomoImpute":
         settings = {"method": METHODS[way], "blocks": {"all": list(gappy)}, "max_iter": 1}
     if way == "single-level":

@@ -31,7 +31,7 @@ class Outcomes:
             self.blocks[k] = slice(len(source), len(source) + levels[k] - 1)
             source += [k] * (levels[k] - 1)
         missing = np.isnan(values)[:, source]
-        self.state = np.zeros(missing.shape)
+        self.state: Array = np.zeros(missing.shape)
         self.state[:, : self.free] = np.nan_to_num(values[:, self.numeric])
         for k, block in self.blocks.items():
             chosen = values[:, [k]] == np.arange(1, levels[k])

@@ -94,7 +94,7 @@ class NewClusters:
         """Return the new clusters, if there are any."""
         if not context.new_rows or context.clusters is None:
             return None
-        uniform = context.cluster_uniform()  # in every batch, since keyed noise counts the calls
+        uniform = context._cluster_seeds  # in every batch, since keyed noise counts the calls
         return (
             cls(context, uniform) if (context.clusters >= known_clusters(context)).any() else None
         )

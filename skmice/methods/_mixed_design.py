@@ -73,7 +73,7 @@ class MixedDesign:
         """The number of clusters with rows, less that of the terms that are constant in each."""
         within = self.X - self.grouping.mean(self.X)[self.grouping.index]
         constant = np.abs(within).max(axis=0) <= FLAT
-        return np.count_nonzero(self.grouping.counts) - np.count_nonzero(constant)
+        return int(np.count_nonzero(self.grouping.counts) - np.count_nonzero(constant))
 
     def _expand(self, coef: Array) -> tuple[Array, Array]:
         size = 1 + self.means.shape[1]

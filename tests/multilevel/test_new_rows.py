@@ -24,7 +24,9 @@ def blank_rows(ids, size):
 def test_known_clusters_use_their_effect_and_new_ones_share_a_drawn_one(build):
     table, u, _ = schools(100, 15, between=3.0)
     imputer = fitted(with_gaps(table), build(cluster_means=False))
-    filled = imputer.transform(blank_rows(np.arange(300), 20)).groupby("school")["y"]
+    # Identical rows would share their few donors, so the rows differ in x.
+    new = blank_rows(np.arange(300), 20).assign(x=np.tile(np.linspace(-1, 1, 20), 300))
+    filled = (imputer.transform(new)["y"] - new["x"]).groupby(new["school"])
     assert np.corrcoef(filled.mean()[:100], u[::15])[0, 1] > 0.95
     assert filled.mean()[100:].std() == pytest.approx(u.std(), rel=0.2)
     assert filled.var()[100:].mean() == pytest.approx(1.0, abs=0.35)
@@ -110,6 +112,15 @@ def test_a_row_depends_on_other_rows_only_within_a_new_cluster(settings):
         assert_frame_equal(imputer.transform(table.iloc[rows]), batch.iloc[rows], check_exact=True)
     for rows in (table.index[table["school"] == 28], table.index[::-1]):
         assert_frame_equal(imputer.transform(table.loc[rows]), batch.loc[rows], rtol=1e-10)
+
+
+def test_rows_drawn_again_for_their_bounds_keep_their_new_clusters_value():
+    table = schools(40, 8)[0].assign(y=lambda t: t["y"].abs())
+    settings = {"method": PanImpute(**SHORT), "blocks": [["w", "y"]], "bounds": {"y": (0, None)}}
+    imputer = ChainedImputer(1, max_iter=1, cluster="school", random_state=0, **settings)
+    filled = imputer.fit(table).transform(blank_rows(np.arange(50, 60), 20).assign(w=np.nan))
+    assert filled["y"].min() > 0
+    assert (filled.groupby("school")["w"].nunique() == 1).all()
 
 
 def test_ignored_clusters_count_as_new():

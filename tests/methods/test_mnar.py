@@ -145,3 +145,18 @@ def test_the_random_indicator_method_agrees_with_r():
     drawn = stream_draws("ri", x[:, None], y, 150)
     related = drawn.corrwith(pd.Series(x)[drawn.index])
     assert_agrees(np.array([drawn.mean(), drawn.std(), related]), R["ri"]["draws"], spread=0.25)
+
+
+def test_rows_to_which_the_column_does_not_apply_are_not_counted_as_silent():
+    x, y = np.array(R["ri"]["x"]), np.array(R["ri"]["y"], dtype=float)
+    table = pd.DataFrame({"x": np.append(x, [50.0] * 400), "w": np.append(x, x)})
+    drawn = stream_draws(
+        "ri",
+        table,
+        np.append(y, [np.nan] * 400),
+        40,
+        applies={"y": lambda rows: rows["x"] < 50},
+        predictor_matrix={"y": ["w"]},
+    )
+    means, theirs = drawn.loc[:399].astype(float).mean(), R["ri"]["draws"]
+    assert means.mean() == pytest.approx(theirs["mean"][0], abs=4 * theirs["sd"][0] / 40**0.5)

@@ -1,7 +1,5 @@
 """Autocorrelation, R-hat and the verdict."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,7 @@ from scipy import signal, stats
 from skmice import AregImputer, ChainedImputer
 from skmice.datasets import load_nhanes, load_nhanes2
 from skmice.diagnostics import convergence, convergence_summary, track
-from tests.support import run_r
+from tests.diagnostics.from_r import NAMES, results_on
 
 
 def tracked(chains):
@@ -21,16 +19,9 @@ def tracked(chains):
     return pd.DataFrame(chains.reshape(sweeps * m, -1), index)
 
 
-@pytest.mark.parametrize("name", ["nhanes", "boys", "mammalsleep[-1]"])
+@pytest.mark.parametrize("name", NAMES)
 def test_autocorrelation_of_r_chains_equals_r(name):
-    code = f"""
-        suppressMessages(library(mice))
-        imp <- mice({name}, m = 3, maxit = 4, print = FALSE, seed = 1)
-        found <- convergence(imp, "ac"); found <- found[found$vrb %in% names(which(imp$nmis > 0)), ]
-        means <- t(mapply(function(v, t) imp$chainMean[v, t, ], as.character(found$vrb), found$.it))
-        write.csv(data.frame(found, means, row.names = NULL), row.names = FALSE)
-    """
-    r = pd.read_csv(io.StringIO(run_r(code))).sort_values(["vrb", ".it"])
+    r = results_on(name)["chains"].sort_values(["vrb", ".it"])
     chains = r.iloc[:, -3:].to_numpy().reshape(-1, 4, 3).transpose(1, 2, 0)
     np.testing.assert_allclose(convergence(tracked(chains))["ac"], r["ac"], atol=1e-7)
 

@@ -1,7 +1,5 @@
 """The cumulative hazard, squeezing and the broken stick."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,22 +9,15 @@ import statsmodels.formula.api as smf
 from skmice import ChainedImputer
 from skmice.datasets import load_nhanes, make_clustered
 from skmice.diagnostics import append_breaks, broken_stick_values, nelson_aalen, squeeze
-from tests.support import r_dataset, run_r
+from tests.diagnostics.from_r import results_on
+from tests.support import r_dataset, reference
 
 
-def test_the_hazard_equals_r(tmp_path):
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame({"t": rng.integers(0, 15, 60), "d": rng.integers(0, 2, 60)})
-    table.to_csv(tmp_path / "d.csv", index=False)
-    code = """
-        d <- read.csv(commandArgs(TRUE))
-        fit <- survival::survfit(survival::Surv(t, d) ~ 1, d, ctype = 1)
-        cat(fit$cumhaz[match(d$t, fit$time)], "\\n", mice::nelsonaalen(d, t, d))
-    """
-    text = run_r(code, tmp_path / "d.csv", packages=("mice", "survival"))
-    plain, corrected = np.loadtxt(io.StringIO(text))
-    np.testing.assert_allclose(nelson_aalen(table, "t", "d"), plain, rtol=1e-6)
-    np.testing.assert_allclose(nelson_aalen(table, "t", "d", correct_ties=True), corrected, 1e-6)
+def test_the_hazard_equals_r():
+    r = reference("diagnostics")
+    table = pd.DataFrame({"t": r["time"], "d": r["status"]})
+    np.testing.assert_allclose(nelson_aalen(table, "t", "d"), r["survival"])
+    np.testing.assert_allclose(nelson_aalen(table, "t", "d", correct_ties=True), r["mice"])
 
 
 def test_the_hazard_with_gaps_durations_and_flags():
@@ -56,13 +47,7 @@ def test_squeeze():
 
 
 def test_append_breaks_equals_r():
-    code = """
-        suppressMessages(library(mice)); d <- tbc[1:200, ]; brk <- c(0, 2, 10, 29)
-        d$typ <- "obs"; d$age2 <- 2 * d$age
-        d[paste0("x", 1:4)] <- splines::bs(d$age, knots = brk, B = c(0, 29.0001), degree = 1)[, 1:4]
-        write.csv(appendbreak(d, brk, lm(age2 ~ age, d), id = c(1, 8)), row.names = FALSE)
-    """
-    expected = pd.read_csv(io.StringIO(run_r(code)))
+    expected = results_on("tbc")["breaks"].reset_index(drop=True)
     table = r_dataset("tbc")[:200].assign(typ="obs", age2=lambda d: 2 * d.age)
     found = append_breaks(
         table,

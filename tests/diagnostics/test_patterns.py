@@ -10,30 +10,20 @@ from sklearn.exceptions import NotFittedError
 from skmice import ChainedImputer, diagnostics
 from skmice.datasets import load_nhanes, load_nhanes2
 from skmice.diagnostics import flux, md_pairs, md_pattern, quickpred
-from tests.support import r_dataset, run_r
+from tests.diagnostics.from_r import NAMES, results_on
+from tests.support import r_dataset
 
 QUICK = {
-    "": {},
-    "mincor = 0.4, minpuc = 0.3": {"mincor": 0.4, "minpuc": 0.3},
-    "mincor = 0.35, method = 'spearman'": {"mincor": 0.35, "method": "spearman"},
-    "mincor = 0.25, method = 'kendall'": {"mincor": 0.25, "method": "kendall"},
+    "default": {},
+    "pearson": {"mincor": 0.4, "minpuc": 0.3},
+    "spearman": {"mincor": 0.35, "method": "spearman"},
+    "kendall": {"mincor": 0.25, "method": "kendall"},
 }
 
 
-@pytest.fixture(scope="module", params=["nhanes", "boys", "mammalsleep"])
-def case(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("r")
-    code = f"""
-        suppressMessages(library(mice)); setwd(commandArgs(TRUE)); d <- {request.param}
-        found <- c(md.pairs(d), list(pattern = md.pattern(d, plot = FALSE), flux = flux(d),
-            cci = cci(d), {", ".join(f"quick{i} = quickpred(d, {a})" for i, a in enumerate(QUICK))},
-            each = quickpred(d, mincor = seq_along(d) / 20, include = names(d)[1],
-                             exclude = names(d)[c(1, 3)])))
-        for (name in names(found)) write.csv(found[[name]], name)
-    """
-    run_r(code.replace(", )", ")"), folder)
-    found = {path.name: pd.read_csv(path, index_col=0) for path in folder.iterdir()}
-    return r_dataset(request.param), found
+@pytest.fixture(params=NAMES)
+def case(request):
+    return r_dataset(request.param), results_on(request.param)
 
 
 def test_md_pattern_equals_r(case):
@@ -58,8 +48,8 @@ def test_pairs_flux_and_complete_cases_equal_r(case):
 
 def test_quickpred_equals_r(case):
     table, r = case
-    for i, settings in enumerate(QUICK.values()):
-        pd.testing.assert_frame_equal(quickpred(table, **settings), r[f"quick{i}"])
+    for name, settings in QUICK.items():
+        pd.testing.assert_frame_equal(quickpred(table, **settings), r[name])
     each = pd.Series(np.arange(1, table.shape[1] + 1) / 20, table.columns)
     matrix = pd.DataFrame(dict.fromkeys(table.columns, each)).iloc[::-1, ::-1]
     for mincor in (each.tolist(), each[::-1], each.to_dict(), matrix):

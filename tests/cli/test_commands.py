@@ -1,5 +1,6 @@
 """The three commands, from a user's file to a pooled table."""
 
+import functools
 import io
 import os
 import re
@@ -50,6 +51,7 @@ def pooled(skmice, *arguments):
     return pd.read_csv(io.StringIO(skmice("pool", *arguments, "--csv").out), index_col="term")
 
 
+@functools.cache
 def library_run():
     return ChainedImputer(3, max_iter=2, random_state=1).fit(study()).imputations_
 

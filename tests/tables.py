@@ -7,7 +7,7 @@ import pyarrow as pa
 
 CONTAINERS = {
     "pandas": lambda df: df,
-    "arrow-backed": lambda df: df.convert_dtypes(convert_integer=False, dtype_backend="pyarrow"),
+    "arrow-backed": lambda df: pa.Table.from_pandas(df).to_pandas(types_mapper=pd.ArrowDtype),
     "polars": pl.from_pandas,
     "pyarrow": lambda df: pa.Table.from_pandas(df, preserve_index=False),
     "numpy": lambda df: df.to_numpy(),

@@ -10,24 +10,12 @@ import math
 
 import numpy as np
 
+from skmice._numerics._sorting import sort_scores
 from skmice._types import Array, Model
 
 # Identical rows get scores that differ by a few units in the last place.
 _TIE_ULPS = {4: 2 * 2.0**-23, 8: 256 * 2.0**-52}
 _SORT_RECIPIENTS_ABOVE = 64
-
-
-def sort_scores(scores: Array) -> tuple[Array, Array]:
-    """Return the sorted scores and their positions."""
-    if scores.dtype != np.float32 or len(scores) < 400:
-        order = scores.argsort()
-        return scores[order], order
-    # Read as a double, (score bits, position) sorts like the score, and a plain
-    # sort is several times faster than an indirect one.
-    packed = np.empty(len(scores), dtype=[("position", "<u4"), ("score", "<f4")])
-    packed["position"], packed["score"] = np.arange(len(scores), dtype=np.uint32), scores
-    packed.view("<f8").sort()
-    return packed["score"].copy(), packed["position"]
 
 
 def make_pool(scores: Array, rng: np.random.Generator | None) -> Model:

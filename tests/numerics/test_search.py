@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from skmice._numerics._search import make_pool, pick, sort_scores, thin
+from skmice._numerics._search import make_pool, pick, thin
+from skmice._numerics._sorting import by_quicksort, by_radix, sort_scores
 
 
 @given(
@@ -59,3 +60,15 @@ def test_thinning_keeps_the_range_and_the_distribution():
     np.testing.assert_allclose(
         small["scores"], np.quantile(scores, np.linspace(0, 1, 100)), atol=0.01
     )
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [np.positive, np.round, np.zeros_like, lambda x: np.exp(9 * x), lambda x: 1e-42 * x],
+    ids=["normal", "tied", "constant", "skewed", "tiny"],
+)
+def test_both_sorts_give_the_same_order(shape):
+    scores = shape(np.random.default_rng(0).normal(size=9_001)).astype(np.float32)
+    packed = by_radix(scores)
+    assert packed.tobytes() == by_quicksort(scores).tobytes()
+    np.testing.assert_array_equal(scores[packed["position"]], np.sort(scores))

@@ -1,4 +1,4 @@
-"""Run the validity study, write benchmarks/results/validity.csv, and list what falls short."""
+"""Run the validity study, write its results and the tables in the docs, and list what falls short."""
 
 import argparse
 import os
@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.validity.cells import CELLS, Cell
 from benchmarks.validity.run import KEY, run_cells
+from benchmarks.validity.tables import PAGE, with_tables
 from benchmarks.validity.verdicts import STANDARDS, outside_band
 
 ROOT = Path(__file__).parents[2]
@@ -97,6 +98,7 @@ def main() -> None:
     run(chosen, args.replications, args.jobs)
     run([cell for cell in chosen if is_doubtful(cell)], REPLICATIONS_IN_DOUBT, args.jobs)
     results = save_results()
+    PAGE.write_text(with_tables(PAGE.read_text("utf-8"), results), "utf-8")
     for standard in STANDARDS:
         misses = standard(results)
         print(f"\n{standard.__doc__}")

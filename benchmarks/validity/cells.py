@@ -116,6 +116,7 @@ def _right_models() -> Iterator[Cell]:
     yield from _both("shifted-binary", "mnar.logreg", **shift)
     yield from _both("self-selected", "ri")
     yield from _both("parabola", "quadratic", options={"outcome": "y"}, r="quad.outcome = 'y'")
+    yield from _ours("parabola", "pmm.boot")
 
 
 def _no_model() -> Iterator[Cell]:
@@ -136,4 +137,11 @@ def _lasso() -> Iterator[Cell]:
         yield from _both(scenario, *methods, options={"nfolds": 3}, r="nfolds = 3")
 
 
-CELLS = [*_published(), *_weak_spots(), *_right_models(), *_no_model(), *_lasso()]
+SECTIONS = {
+    "weak-spots": [*_weak_spots()],
+    "right-models": [*_right_models()],
+    "published": [*_published()],
+    "no-model": [*_no_model()],
+    "lasso": [*_lasso()],
+}
+CELLS = [cell for cells in SECTIONS.values() for cell in cells]

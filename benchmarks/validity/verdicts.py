@@ -15,6 +15,10 @@ _ROUNDING = 0.0005
 _CELL = ["scenario", "method", "term"]
 
 
+def read_book() -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name("published.csv"), comment="#")
+
+
 def _ours(results: pd.DataFrame) -> pd.DataFrame:
     return results[(results["software"] == "skmice") & (results["term"] != "value_rmse")]
 
@@ -45,8 +49,7 @@ def worse_than_r(results: pd.DataFrame) -> pd.DataFrame:
 
 def unlike_the_book(results: pd.DataFrame) -> pd.DataFrame:
     """The published figures are met within three standard errors of the difference."""
-    book = pd.read_csv(Path(__file__).with_name("published.csv"), comment="#")
-    both = results.merge(book, on=_CELL, suffixes=("", "_book"))
+    both = results.merge(read_book(), on=_CELL, suffixes=("", "_book"))
     widening = np.sqrt(1 + both["replications"] / both["replications_book"])
     misses = []
     for measure in ("bias", "coverage", "width", "rmse"):
@@ -62,4 +65,17 @@ def with_failures(results: pd.DataFrame) -> pd.DataFrame:
     return results.loc[results["failures"] > 0, ["software", *_CELL, "failures"]]
 
 
-STANDARDS = outside_band, without_a_good_method, worse_than_r, unlike_the_book, with_failures
+def not_run(results: pd.DataFrame) -> pd.DataFrame:
+    """Every cell has a result."""
+    done = set(results[["scenario", "software", "method"]].itertuples(index=False, name=None))
+    return pd.DataFrame({"cell": [cell.name for cell in CELLS if cell.key not in done]})
+
+
+STANDARDS = (
+    outside_band,
+    without_a_good_method,
+    worse_than_r,
+    unlike_the_book,
+    with_failures,
+    not_run,
+)

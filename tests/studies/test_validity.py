@@ -8,9 +8,11 @@ import pytest
 import statsmodels.formula.api as smf
 
 from benchmarks.validity import analyses, populations, verdicts
+from benchmarks.validity.__main__ import RESULTS
 from benchmarks.validity.cells import CELLS, Cell
 from benchmarks.validity.run import run_cells
 from benchmarks.validity.scenarios import SCENARIOS
+from benchmarks.validity.tables import PAGE, with_tables
 from skmice import ChainedImputer
 from skmice._numerics._regression import LinearFit
 from skmice.methods import get_method
@@ -98,6 +100,12 @@ def test_r_gets_the_same_samples():
     ours, theirs = (rows[["bias", "width"]] for rows in run_cells(cells, 5))
     assert [cell.software for cell in cells] == ["skmice", "R"]
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+
+
+def test_the_docs_show_the_committed_results():
+    page, results = PAGE.read_text("utf-8"), pd.read_csv(RESULTS)
+    assert with_tables(page, results) == page
+    assert with_tables(page, results.assign(coverage=0.5)) != page
 
 
 def test_standards_pick_out_the_cells_that_miss_them():

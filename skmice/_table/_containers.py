@@ -56,7 +56,7 @@ def _as_array(data: Any) -> Table:
     if libraries.is_polars_lazyframe(data) or libraries.is_dask_dataframe(data):
         raise TypeError("A lazy table is not supported; call collect() or compute() on it first.")
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float if data.dtype.kind in "iub" else data.dtype).filled(np.nan)
+        data = np.ma.filled(data.astype(float if data.dtype.kind in "iub" else data.dtype), np.nan)
     elif isinstance(data, list | tuple) and np.asarray(data).dtype.kind in "US":
         data = np.array(data, dtype=object)  # NumPy would turn the numbers and NaN into text
     return check_array(data, dtype=None, ensure_all_finite=False, input_name="X")

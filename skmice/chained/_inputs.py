@@ -103,8 +103,8 @@ def start_values(init: Any, table: Table, schema: Schema, missing: Array) -> Arr
     if tuple(given.shape) != missing.shape or relabelled:
         raise ValueError("init must have the same rows and columns as the table.")
     values = encode(given, schema).values
-    for column, bad in zip(schema.columns, (np.isnan(values) & missing).any(axis=0), strict=True):
-        if bad and column.modelled:
+    for j, column in enumerate(schema.columns):
+        if column.modelled and np.isnan(values[missing[:, j], j]).any():
             raise ValueError(
                 f"init has a gap or an unknown level in column {column.label!r}; "
                 "it must be complete."

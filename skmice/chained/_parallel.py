@@ -56,7 +56,7 @@ def _run(
 ) -> tuple[int, Stream]:
     # Streams are the parallel unit, and one BLAS thread keeps the rounding the same everywhere.
     with _controller().limit(limits=1):
-        result = run_stream(job, stream, earlier, progress and progress.advance)
+        result = run_stream(job, stream, earlier, progress.advance if progress else None)
     cache.write(stream, result)
     return stream, result
 

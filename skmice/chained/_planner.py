@@ -247,7 +247,8 @@ class Planner:
                 )
                 held = "one observed value" if lone else "the same value in every observed row"
                 message = f"It has {held}, so it predicts nothing and its gaps get that value."
-                note(self.events, self.survey.columns[j].label, "", message, loud=lone and filled)
+                loud = bool(lone and filled)
+                note(self.events, self.survey.columns[j].label, "", message, loud=loud)
 
 
 def _start_values(data: Encoded, j: int, limit: int) -> Array:

@@ -100,11 +100,11 @@ def _sweep_all(
         for j, fills in space.fills.items():
             if j < len(plan.filled) and plan.filled[j]:
                 mean[j, sweep - 1], variance[j, sweep - 1] = _moments(fills, j in plan.constraints)
-    fills = {
+    packed = {
         j: pack(x, visitor.donors[j], len(plan.columns[j].levels)) for j, x in space.fills.items()
     }
     space.refresh()
-    return Chain(fills, models, mean, variance, visitor.events)
+    return Chain(packed, models, mean, variance, visitor.events)
 
 
 def _sweep(

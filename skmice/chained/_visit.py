@@ -101,7 +101,7 @@ class Visitor:
             return context
         applies = self._applies(step, constraint, context._rows)
         # Where the condition rests on a fill, the value given elsewhere may mean "not asked".
-        guessed = np.isnan(self.space.values[np.ix_(context._rows, constraint.applies.inputs)])
+        guessed = np.isnan(self.space.values[context._rows[:, None], constraint.applies.inputs])
         applies = applies & ~(guessed.any(axis=1) & (context.y == constraint.elsewhere))
         if not applies.any():
             log("It applies in none of its observed rows, so all of them are used.", True)
@@ -297,7 +297,9 @@ class Visitor:
 
 def _complete_rows(context: FitContext) -> FitContext:
     """Reduce a block's rows to those from which a whole row of values can be copied."""
-    return context.subset(~np.isnan(context.y).any(axis=1)) if context.y.ndim == 2 else context
+    if context.y.ndim == 1:
+        return context
+    return context.subset(np.flatnonzero(~np.isnan(context.y).any(axis=1)))
 
 
 def _check_codes(draws: Array, n_levels: int) -> None:

@@ -95,8 +95,8 @@ def _learn_target(method: "Method", label: Any, series: pd.Series) -> Column:
 
 def _encode_predictors(table: Table, schema: Schema) -> Encoded:
     data = encode(table, schema)
-    for column, gaps in zip(schema.columns, data.missing().any(axis=0), strict=True):
-        if gaps:
+    for column, gaps in zip(schema.columns, data.missing().T, strict=True):
+        if gaps.any():
             raise ValueError(
                 f"Predictor {column.label!r} contains NaN, but a method on its own needs "
                 "complete predictors. Use ChainedImputer to impute several columns."

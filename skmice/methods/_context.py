@@ -97,7 +97,7 @@ class Rows:
     @lazy
     def y(self) -> Array:
         """The target in its own units, or its codes; (n, k) for a block. NaN where unobserved."""
-        block = self._space.values[np.ix_(self._rows, self._task.targets)]
+        block = self._space.values[self._rows[:, None], self._task.targets]
         return block if len(self._task.targets) > 1 else block[:, 0]
 
     @lazy

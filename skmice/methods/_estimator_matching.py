@@ -71,7 +71,7 @@ class EstimatorMatching(HeldOutMethod):
     array([4., 0., 4.])
     """
 
-    kinds = _KindsOfEstimator()  # type: ignore[assignment]
+    kinds = _KindsOfEstimator()
 
     def __init__(self, estimator: Any, donors: int = 5, *, random_state: Any = None) -> None:
         self.estimator = estimator

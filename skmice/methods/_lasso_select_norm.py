@@ -57,4 +57,4 @@ class LassoSelectNorm(LassoMethod):
 def _residual_variance(context: FitContext, coef: Array) -> float:
     """Charge the lasso one degree of freedom for each of its slopes."""
     residuals = response(context) - coef[0] - with_first_levels(context) @ coef[1:]
-    return float(residuals @ residuals) / max(len(context) - 1 - np.count_nonzero(coef[1:]), 1)
+    return float(residuals @ residuals) / max(len(context) - 1 - int(np.count_nonzero(coef[1:])), 1)

@@ -39,7 +39,7 @@ class Sample(Method):
 
     def draw(self, context: DrawContext) -> Array:
         values = context.model["values"]
-        if context.lower is None:
+        if context.lower is None or context.upper is None:
             return values[choose(context.uniform(), len(values))]
         values = np.sort(values)
         first, stop = (

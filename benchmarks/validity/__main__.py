@@ -1,4 +1,4 @@
-"""Run the validity study, write its results and the docs' tables, and list what falls short."""
+"""Run the validity study, write its results and tables, and list what falls short."""
 
 import argparse
 import os

@@ -84,7 +84,7 @@ def mean_and_slope(table: Columns) -> Fit:
 
 def parabola(table: Columns) -> Fit:
     x = table["x"]
-    return _regression(table["y"], linear=x, square=x**2)
+    return _regression(table["y"], linear=x, square=table.get("square", x**2))
 
 
 def curved(table: Columns) -> Fit:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import skmice
+from benchmarks.validity.recipes import RECIPES
 from benchmarks.validity.scenarios import SCENARIOS
 from skmice.methods import get_method
 
@@ -40,6 +41,8 @@ class Cell:
         """Build skmice's imputer."""
         if self.method in ("complete", "listwise"):
             return self.method
+        if self.method in RECIPES:
+            return RECIPES[self.method]
         if self.method == "areg":
             return skmice.AregImputer(m=self.m, **self.options)
         imputer = skmice.ChainedImputer(m=self.m, max_iter=SCENARIOS[self.scenario].sweeps)
@@ -116,7 +119,7 @@ def _right_models() -> Iterator[Cell]:
     yield from _both("shifted-binary", "mnar.logreg", **shift)
     yield from _both("self-selected", "ri")
     yield from _both("parabola", "quadratic", options={"outcome": "y"}, r="quad.outcome = 'y'")
-    yield from _ours("parabola", "pmm.boot")
+    yield from _ours("parabola", "pmm.boot", "cart", "norm of x and its square")
 
 
 def _no_model() -> Iterator[Cell]:
@@ -126,6 +129,7 @@ def _no_model() -> Iterator[Cell]:
         yield from _ours(scenario, "complete", "norm", "pmm.boot", "lrd", "boost", "areg")
         yield from _both(scenario, "pmm", "cart", "rf")
         yield Cell(scenario, "areg", r_call="areg()")
+    yield from _ours("skewed", "norm of log y")
     yield Cell("curved", "norm", {"formula": "x1*x2+I(x1**2)"}, exact=True)
 
 

@@ -15,7 +15,7 @@ def chunk_rows(matrix: Array) -> int:
 
 def cross_product(matrix: Array, rows: Array | None = None, *, exact: bool = False) -> Array:
     """Return M'M over some rows. Chunks are summed, or if ``exact`` also multiplied, in double."""
-    step = max(chunk_rows(matrix), 4096)
+    step = max(chunk_rows(matrix), 4096) if rows is None else chunk_rows(matrix)
     if rows is None and len(matrix) <= step and not exact:
         return (matrix.T @ matrix).astype(np.float64, copy=False)
     total = np.zeros((matrix.shape[1],) * 2)
@@ -34,6 +34,14 @@ def inner_product(left: Array, right: Array) -> Array:
         return left.T @ right
     a, b = (part[:whole].reshape(whole // _RUN, _RUN, -1) for part in (left, right))
     return (a.transpose(0, 2, 1) @ b).sum(axis=0, dtype=float) + left[whole:].T @ right[whole:]
+
+
+def linear_products(matrix: Array, coefs: Array) -> Array:
+    """Return ``matrix @ coefs`` for a few columns of coefficients, reading the matrix once."""
+    product, step = np.empty((len(matrix), coefs.shape[1]), matrix.dtype), chunk_rows(matrix) // 2
+    for start in range(0, len(matrix), step):
+        np.dot(matrix[start : start + step], coefs, out=product[start : start + step])
+    return product
 
 
 def stable_product(matrix: Array, coef: Array) -> Array:

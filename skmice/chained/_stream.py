@@ -94,6 +94,7 @@ def _sweep_all(
         done = earlier.mean.shape[1]
         mean[:, :done], variance[:, :done] = earlier.mean, earlier.variance
     work = [(i, step, visitor.recipients(step)) for i, step in enumerate(plan.steps)]
+    space.expect([j for _, step, rows in work if len(rows) for j in step.task.targets])
     for sweep in range(done + 1, plan.sweeps + 1):
         visitor.sweep = sweep
         _sweep(job, visitor, work, models, tick)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skmice._numerics._products import cross_product, inner_product, stable_product
+from skmice._numerics._products import cross_product, inner_product, linear_products, stable_product
 from skmice._numerics._regression import DOUBLE_NOISE, SINGLE_NOISE
+from skmice._numerics._shared_products import MOST_SETS, SharedProducts
 from skmice._table import Column, Encoded
 from skmice._types import Array
 from skmice.methods._layout import Layout
@@ -15,6 +16,10 @@ NO_ROWS = np.empty(0, dtype=np.intp)
 _CACHE_CELLS = 2**24
 # Below this many multiplications, a fresh cross-product is cheaper than keeping one up to date.
 _FRESH_PRODUCT = 50_000
+# Sharing cross-products pays from this width on, with this many rows per pattern of gaps.
+_SHARE_FROM_WIDTH, _ROWS_PER_PATTERN = 40, 1000
+# From this many cells on, the design matrix is read from main memory, so passes are what counts.
+_BEYOND_CACHE = 2**22
 
 
 class Workspace:
@@ -47,6 +52,9 @@ class Workspace:
         self._observed: dict[int, tuple[Array, Array]] = {}
         self._gram: Array | None = None
         self._held: tuple[Array, Array] | None = None
+        self._shared: tuple[list[int], SharedProducts] | None = None
+        self._foreseen: list[tuple[Array, Array]] = []
+        self._order: list[int] = []
         self._tiny = self.design.size * layout.width < _FRESH_PRODUCT
 
     def __len__(self) -> int:
@@ -82,6 +90,12 @@ class Workspace:
         self.fills[j] = fills
         rows, coded = self.gaps[j], self.layout.code(j, fills)
         span = slice(self.layout.starts[j], self.layout.starts[j + 1])
+        self._foreseen = []
+        if self._shared is not None and coded.shape[1] == 1:
+            self._shared[1].write(rows, span.start, coded[:, 0])
+            self._held = None
+            return
+        self._shared = None
         if self._gram is not None and coded.size:
             coded = coded.astype(self.design.dtype, copy=False)
             old = self.take(rows)
@@ -101,14 +115,22 @@ class Workspace:
         span = slice(self.layout.starts[first], self.layout.starts[first] + values.shape[1])
         scaled = (values - self.layout.center[span]) / self.layout.scale[span]
         self.design[:, span] = np.where(np.isfinite(scaled), scaled, 0.0)
-        self._held = None
+        self._held, self._shared, self._foreseen = None, None, []
         if self._gram is not None:
             self._gram[span] = self.design[:, span].T @ self.design
             self._gram[:, span] = self._gram[span].T
 
     def refresh(self) -> None:
-        """Forget the running cross-product, so that its rounding errors cannot add up."""
-        self._gram = None
+        """Forget the running cross-products, so that their rounding errors cannot add up."""
+        self._gram = self._shared = None
+
+    def expect(self, order: list[int]) -> None:
+        """Say in which order a sweep visits its columns, so that neighbours can share work."""
+        narrow = (np.diff(self.layout.starts)[order] == 1).all() and "term" not in self.layout.kinds
+        large = len(self) >= 16 * _ROWS_PER_PATTERN and self.layout.width >= _SHARE_FROM_WIDTH
+        # With few gaps, sets of rows seldom overlap.
+        gappy = sum(len(self.gaps[j]) for j in order) >= 0.25 * len(order) * len(self)
+        self._order = order if narrow and large and gappy else []
 
     def cross(self, columns: Array, rows: Array, others: Array | None) -> Array:
         """Return the cross-product of some columns over ``rows``; ``others`` are the rest."""
@@ -117,7 +139,7 @@ class Workspace:
             full = cross_product(self.take(rows))
         elif 4 * len(columns) < self.layout.width:
             return cross_product(self.design[np.ix_(rows, columns)])
-        elif others is not None and len(others) < len(rows):
+        elif others is not None and (self._order or len(others) < len(rows)):
             full = self._gram_without(others)
         if full is None:
             full = cross_product(self.design, rows)
@@ -128,18 +150,47 @@ class Workspace:
         return cross_product(self.design, rows, exact=True)[np.ix_(columns, columns)]
 
     def _gram_without(self, others: Array) -> Array | None:
-        if self._gram is None:
-            self._gram = cross_product(self.design)
-        rest = self._gram - cross_product(self.take(others))
+        whole, part = self._shared_products(others) or self._own_products(others)
+        rest = whole - part
         # Where the other rows held nearly all of a column, the difference is mostly rounding.
-        return None if (rest.diagonal() < 0.05 * self._gram.diagonal()).any() else rest
+        return None if (rest.diagonal() < 0.05 * whole.diagonal()).any() else rest
+
+    def _own_products(self, rows: Array) -> tuple[Array, Array]:
+        if self._gram is None:
+            self._gram, self._shared = cross_product(self.design), None
+        return self._gram, cross_product(self.take(rows))
+
+    def _shared_products(self, rows: Array) -> tuple[Array, Array] | None:
+        at = next((k for k, j in enumerate(self._order) if self.gaps[j] is rows), None)
+        if at is None:
+            return None
+        if self._shared is None or self._order[at] not in self._shared[0]:
+            size = min(MOST_SETS, int(np.log2(len(self) / _ROWS_PER_PATTERN)))
+            group = self._order[at : at + size]
+            self._shared = group, SharedProducts(self.design, [self.gaps[j] for j in group])
+            self._gram = None
+        group, shared = self._shared
+        return shared.products[-1], shared.products[group.index(self._order[at])]
+
+    def foresee(self, columns: Array, *coefs: Array) -> None:
+        """Prepare ``linear`` for these very arrays in one pass, until the table next changes."""
+        if self._shared is not None and self.design.size >= _BEYOND_CACHE:
+            scores = linear_products(self.design, self._padded(columns, np.column_stack(coefs)))
+            self._foreseen = list(zip(coefs, scores.T, strict=True))
+
+    def _padded(self, columns: Array, coef: Array) -> Array:
+        full = np.zeros(self.design.shape[1:] + coef.shape[1:], dtype=self.design.dtype)
+        full[columns] = coef
+        return full
 
     def linear(self, columns: Array, coef: Array, rows: Array) -> Array:
         """Return ``design[rows][:, columns] @ coef``."""
         if self.serving:
             return stable_product(self.design.take(rows, axis=0).take(columns, axis=1), coef)
-        full = np.zeros(self.design.shape[1:] + coef.shape[1:], dtype=self.design.dtype)
-        full[columns] = coef
+        for known, scores in self._foreseen:
+            if known is coef:
+                return scores[rows]
+        full = self._padded(columns, coef)
         held = self._held is not None and self._held[0] is rows
         if held or 2 * len(rows) < len(self.values):
             return self.take(rows) @ full

@@ -98,17 +98,36 @@ def test_the_joint_law_is_recovered_under_missingness_at_random(n):
     assert df.y.mean() < -0.25
 
 
+class Checked(Norm):
+    """Compares the cross-product that it is given with that of its rows."""
+
+    def fit_model(self, context):
+        y, n = (
+            (context.y - context.target.center) / context.target.scale,
+            len(context.others) + len(context),
+        )
+        design = np.column_stack([np.ones(len(y)), context.X, y])
+        np.testing.assert_allclose(
+            context.cross_product / n, design.T @ design / n, atol=1e-5 if n > 500 else 1e-13
+        )
+        return super().fit_model(context)
+
+
+def test_cross_products_shared_between_columns_are_those_of_the_current_table(monkeypatch):
+    monkeypatch.setattr("skmice.methods._workspace._BEYOND_CACHE", 0)
+    truth = normal(17_000, columns=range(45))
+    truth[2] = (truth[2] > 0) * 1.0
+    df = with_gaps(with_gaps(truth, 0.4, columns=range(7)), 0.7, 2, [7])
+    method = dict.fromkeys(range(8, 45), "") | dict.fromkeys([0, 2, 3, 5, 7], Checked())
+    settings = {"method": method, "visit_sequence": [0, 1, 2, 0, 3, 4, 5, 6, 7]}
+    imputer = fitted(df, 1, max_iter=2, **settings)
+    matched = imputer.imputations_[0][4][df[4].isna()]
+    assert matched.corr(truth[4]) == pytest.approx(0.7, abs=0.03)
+    assert matched.std() == pytest.approx(1, abs=0.03)
+
+
 @pytest.mark.parametrize("n", [500, 60_000], ids=["double", "single"])
 def test_the_running_cross_product_is_that_of_the_current_table(n):
-    class Checked(Norm):
-        def fit_model(self, context):
-            y = (context.y - context.target.center) / context.target.scale
-            design = np.column_stack([np.ones(len(y)), context.X, y])
-            np.testing.assert_allclose(
-                context.cross_product / n, design.T @ design / n, atol=1e-5 if n > 500 else 1e-13
-            )
-            return super().fit_model(context)
-
     df = with_gaps(mixed(n).assign(w=np.arange(n) ** 2.0, v=np.sin(np.arange(n))))
     imputer = fitted(df, 1, max_iter=2, default_methods={"numeric": Checked()})
     assert imputer.events_.method.tolist() == [""]

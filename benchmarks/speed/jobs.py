@@ -50,7 +50,7 @@ def sweeps() -> list[Comparison]:
         others = [] if name in _CATEGORICAL else ["IterativeImputer", "statsmodels"]
         count = 5 if name in ("small", "boys") else 1
         peers += [
-            (Job(name, peer, 1, count, timeout=60, budget=3), None)
+            (Job(name, peer, 1, count, timeout=45, budget=3), None)
             for peer in [*others, "miceforest"]
         ]
         found.append(Comparison(name, Job(name, m=m, sweeps=5), peers))

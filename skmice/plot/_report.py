@@ -228,7 +228,8 @@ def _convergence(imputer: BaseImputer, judged: pd.DataFrame, traced: list[Any]) 
     words = (
         "R-hat compares the streams, and should stay under its limit; a small p-value means that "
         "they still drift together. In the traces each line is a stream: the lines should mingle "
-        "and have no trend."
+        "and have no trend. These checks see each column's mean and spread, which can settle while "
+        "relations between columns still move; skmice.diagnostics.track follows those."
     )
     return [
         tag("p", words),

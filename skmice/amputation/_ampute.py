@@ -76,7 +76,7 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     ----------
     prop_ : float
         The expected share of incomplete rows.
-    patterns_, weights_ : DataFrame of shape (n_patterns, n_features_in_)
+    patterns_, weights_ : DataFrame of shape (n_patterns, n_features)
         The patterns and their weights.
     freq_ : ndarray of shape (n_patterns,)
         The frequencies, which sum to 1.

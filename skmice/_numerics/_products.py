@@ -36,14 +36,6 @@ def inner_product(left: Array, right: Array) -> Array:
     return (a.transpose(0, 2, 1) @ b).sum(axis=0, dtype=float) + left[whole:].T @ right[whole:]
 
 
-def linear_products(matrix: Array, coefs: Array) -> Array:
-    """Return ``matrix @ coefs`` for a few columns of coefficients, reading the matrix once."""
-    product, step = np.empty((len(matrix), coefs.shape[1]), matrix.dtype), chunk_rows(matrix) // 2
-    for start in range(0, len(matrix), step):
-        np.dot(matrix[start : start + step], coefs, out=product[start : start + step])
-    return product
-
-
 def stable_product(matrix: Array, coef: Array) -> Array:
     """Return ``matrix @ coef`` with rounding that does not depend on the other rows.
 

@@ -93,7 +93,6 @@ class PMM(LinearMatching):
         fit = regress(context, self.ridge)
         coef = fit.draw(context.rng)[0] if self.matchtype else fit.coef
         donor_coef = coef if self.matchtype == 2 else fit.coef
-        context._space.foresee(context._task.inputs, donor_coef, coef)
         model = donor_model(context, context.linear(donor_coef), self.donors)
         if context.last_sweep and not context.target.categorical:
             _log_extrapolation(context, model["pool"]["scores"], donor_coef)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._numerics._products import cross_product, inner_product, linear_products, stable_product
+from skmice._numerics._products import cross_product, inner_product, stable_product
 from skmice._numerics._regression import DOUBLE_NOISE, SINGLE_NOISE
 from skmice._numerics._shared_products import MOST_SETS, SharedProducts
 from skmice._table import Column, Encoded
@@ -18,8 +18,6 @@ _CACHE_CELLS = 2**24
 _FRESH_PRODUCT = 50_000
 # Sharing cross-products pays from this width on, with this many rows per pattern of gaps.
 _SHARE_FROM_WIDTH, _ROWS_PER_PATTERN = 40, 1000
-# From this many cells on, the design matrix is read from main memory, so passes are what counts.
-_BEYOND_CACHE = 2**22
 
 
 class Workspace:
@@ -53,7 +51,6 @@ class Workspace:
         self._gram: Array | None = None
         self._held: tuple[Array, Array] | None = None
         self._shared: tuple[list[int], SharedProducts] | None = None
-        self._foreseen: list[tuple[Array, Array]] = []
         self._order: list[int] = []
         self._tiny = self.design.size * layout.width < _FRESH_PRODUCT
 
@@ -90,7 +87,6 @@ class Workspace:
         self.fills[j] = fills
         rows, coded = self.gaps[j], self.layout.code(j, fills)
         span = slice(self.layout.starts[j], self.layout.starts[j + 1])
-        self._foreseen = []
         if self._shared is not None and coded.shape[1] == 1:
             self._shared[1].write(rows, span.start, coded[:, 0])
             self._held = None
@@ -115,7 +111,7 @@ class Workspace:
         span = slice(self.layout.starts[first], self.layout.starts[first] + values.shape[1])
         scaled = (values - self.layout.center[span]) / self.layout.scale[span]
         self.design[:, span] = np.where(np.isfinite(scaled), scaled, 0.0)
-        self._held, self._shared, self._foreseen = None, None, []
+        self._held = self._shared = None
         if self._gram is not None:
             self._gram[span] = self.design[:, span].T @ self.design
             self._gram[:, span] = self._gram[span].T
@@ -167,31 +163,21 @@ class Workspace:
         if self._shared is None or self._order[at] not in self._shared[0]:
             size = min(MOST_SETS, int(np.log2(len(self) / _ROWS_PER_PATTERN)))
             group = self._order[at : at + size]
-            self._shared = group, SharedProducts(self.design, [self.gaps[j] for j in group])
+            spare = self._shared[1].copy if self._shared else None
+            self._shared = group, SharedProducts(self.design, [self.gaps[j] for j in group], spare)
             self._gram = None
         group, shared = self._shared
         return shared.products[-1], shared.products[group.index(self._order[at])]
-
-    def foresee(self, columns: Array, *coefs: Array) -> None:
-        """Prepare ``linear`` for these very arrays in one pass, until the table next changes."""
-        if self._shared is not None and self.design.size >= _BEYOND_CACHE:
-            scores = linear_products(self.design, self._padded(columns, np.column_stack(coefs)))
-            self._foreseen = list(zip(coefs, scores.T, strict=True))
-
-    def _padded(self, columns: Array, coef: Array) -> Array:
-        full = np.zeros(self.design.shape[1:] + coef.shape[1:], dtype=self.design.dtype)
-        full[columns] = coef
-        return full
 
     def linear(self, columns: Array, coef: Array, rows: Array) -> Array:
         """Return ``design[rows][:, columns] @ coef``."""
         if self.serving:
             return stable_product(self.design.take(rows, axis=0).take(columns, axis=1), coef)
-        for known, scores in self._foreseen:
-            if known is coef:
-                return scores[rows]
-        full = self._padded(columns, coef)
+        full = np.zeros(self.design.shape[1:] + coef.shape[1:], dtype=self.design.dtype)
+        full[columns] = coef
         held = self._held is not None and self._held[0] is rows
+        if self._shared is not None and not held and 8 * len(rows) > len(self):
+            return self._shared[1].linear(rows, full)
         if held or 2 * len(rows) < len(self.values):
             return self.take(rows) @ full
         return (self.design @ full).take(rows, axis=0)

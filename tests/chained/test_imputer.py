@@ -113,8 +113,7 @@ class Checked(Norm):
         return super().fit_model(context)
 
 
-def test_cross_products_shared_between_columns_are_those_of_the_current_table(monkeypatch):
-    monkeypatch.setattr("skmice.methods._workspace._BEYOND_CACHE", 0)
+def test_cross_products_shared_between_columns_are_those_of_the_current_table():
     truth = normal(17_000, columns=range(45))
     truth[2] = (truth[2] > 0) * 1.0
     df = with_gaps(with_gaps(truth, 0.4, columns=range(7)), 0.7, 2, [7])

@@ -22,11 +22,18 @@ COMPARISONS = {"sweeps": jobs.sweeps(), "methods": jobs.methods(), "serving": jo
 PARTS = [*COMPARISONS, "growth", "workers", "floor", "registry"]
 
 
+def processor() -> str:
+    """Name the processor, with its numbers: virtual machines give many generations one name."""
+    fields = dict(re.findall(r"^(.*?)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE))
+    if not {"model name", "cpu family", "model"} <= fields.keys():
+        return platform.machine()
+    return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
+
+
 def machine() -> str:
     """Describe the hardware and the numerical stack."""
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return (
-        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
+        f"{processor()}, {len(os.sched_getaffinity(0))} cores, "
         f"{psutil.virtual_memory().total / 2**30:.0f} GB; Python {platform.python_version()}, "
         f"NumPy {np.__version__}"
     )

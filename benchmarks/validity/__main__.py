@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from benchmarks.validity.cells import CELLS, Cell
 from benchmarks.validity.run import KEY, run_cells
 from benchmarks.validity.tables import PAGE, with_tables
-from benchmarks.validity.verdicts import STANDARDS, outside_band
+from benchmarks.validity.verdicts import STANDARDS, outside_band, without_a_good_method
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "benchmarks" / "results" / "validity.csv"
@@ -41,8 +41,11 @@ def is_due(cell: Cell, replications: int) -> bool:
     return bool((rows["replications"] + rows["failures"]).max() < replications)
 
 
-def is_doubtful(cell: Cell) -> bool:
-    return cache_of(cell).exists() and len(outside_band(pd.read_csv(cache_of(cell)))) > 0
+def doubtful(cells: list[Cell], results: pd.DataFrame) -> list[Cell]:
+    """Return those of skmice's cells that miss a standard of coverage, perhaps by chance."""
+    short = pd.concat([outside_band(results), without_a_good_method(results)])
+    keys = {(row.scenario, "skmice", row.method) for row in short.itertuples()}
+    return [cell for cell in cells if cell.key in keys]
 
 
 def finish(cells: list[Cell], replications: int) -> str:
@@ -96,7 +99,7 @@ def main() -> None:
     for cell in chosen if args.fresh else ():
         cache_of(cell).unlink(missing_ok=True)
     run(chosen, args.replications, args.jobs)
-    run([cell for cell in chosen if is_doubtful(cell)], REPLICATIONS_IN_DOUBT, args.jobs)
+    run(doubtful(chosen, save_results()), REPLICATIONS_IN_DOUBT, args.jobs)
     results = save_results()
     PAGE.write_text(with_tables(PAGE.read_text("utf-8"), results), "utf-8")
     for standard in STANDARDS:

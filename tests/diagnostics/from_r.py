@@ -36,7 +36,7 @@ write.csv(appendbreak(d, brk, lm(age2 ~ age, d), id = c(1, 8)), "tbc.breaks")
 @functools.cache
 def _everything():
     with tempfile.TemporaryDirectory() as folder:
-        run_r(_CODE.strip(), folder)
+        run_r(_CODE.strip(), folder, packages=("mice", "nnet", "MASS"))
         return {(p.stem, p.suffix[1:]): pd.read_csv(p, index_col=0) for p in Path(folder).iterdir()}
 
 

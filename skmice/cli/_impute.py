@@ -1,9 +1,7 @@
 """``skmice impute``: from a file with gaps to a file of completed tables."""
 
 import os
-import secrets
-import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +13,25 @@ from skmice._readers import Dataset
 from skmice._readers._labelled import spell
 from skmice._readers._numbers import looks_numeric
 from skmice._readers._options import flag
-from skmice.cli._inputs import build_imputer, modelled_part, read_input
+from skmice.cli._flags import add_input
+from skmice.cli._inputs import read_input
+from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part
 from skmice.cli._output import printable, tell
 from skmice.cli._pool import LONG_KEYS, SAVED
 from skmice.imputations import Imputations
+
+SUMMARY = "write m completed copies of a file"
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    """Describe the command."""
+    add = parser.add_argument_group("the output").add_argument
+    formats = ".csv, .tsv, .parquet, .xlsx, .sav, .dta, .inp (Mplus) or .skmice"
+    add("-o", "--output", required=True, metavar="OUT", help=f"ends in {formats}")
+    add("--report", metavar="HTML", help="also write a page of diagnostics")
+    add_run(parser)
+    add_model(parser)
+    add_input(parser)
 
 
 def run(args: Namespace) -> None:
@@ -33,14 +46,12 @@ def run(args: Namespace) -> None:
             f"The file already holds imputations (column {key!r}). Give it to skmice pool, "
             "or impute the original file."
         )
-    seed = secrets.randbelow(10**9) if args.seed is None else args.seed
     table = modelled_part(data.frame, args)
-    run = {"m": args.m, "max_iter": args.sweeps, "n_jobs": args.jobs, "random_state": seed}
-    imputer = build_imputer(table, args, verbose=int(sys.stderr.isatty()), **run).fit(table)
+    imputer = fit_imputer(table, args)
     result = _with_excluded(imputer.imputations_, data)
     (result.save if output.suffix.lower() == SAVED else result.export)(output)
     _report_lost_kinds(table, output)
-    _summarise(imputer.imputations_, args, seed)
+    _summarise(imputer.imputations_, args, imputer.random_state)
     if args.report:
         report(imputer, Path(args.report).expanduser(), title=Path(args.file).name)
         print(f"Wrote the report to {printable(args.report)}.")

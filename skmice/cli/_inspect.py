@@ -1,16 +1,25 @@
 """``skmice inspect``: the kinds, the gaps and the plan."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import pandas as pd
 
 from skmice._readers._labelled import spell
-from skmice.cli._inputs import build_imputer, modelled_part, read_input
+from skmice.cli._flags import add_input
+from skmice.cli._inputs import read_input
+from skmice.cli._model import add_model, build_imputer, modelled_part
 from skmice.cli._output import print_table
 from skmice.pooling._display import _number
 
+SUMMARY = "show how a file is read and would be imputed"
 _SHOWN_LEVELS, _SHOWN_CHARACTERS = 4, 20
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    """Describe the command."""
+    add_model(parser)
+    add_input(parser)
 
 
 def run(args: Namespace) -> None:

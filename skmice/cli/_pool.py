@@ -2,23 +2,36 @@
 
 import re
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from skmice._checks import suggest
 from skmice._table import labels_of, to_frame
 from skmice._table._families import family_of
+from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._output import print_table, printable, tell
 from skmice.imputations import Imputations
 from skmice.pooling import PoolingClassifier, PoolingRegressor
 from skmice.pooling._formula import outcome_of
 
+SUMMARY = "fit a regression to each copy, and pool the results"
 MODELS = ("ols", "logit", "poisson", "gamma")
 SAVED = ".skmice"
 # The column that numbers the imputations, with the one that numbers the rows.
 LONG_KEYS = {".imp": ".id", "Imputation_": None, "_mi_m": "_mi_id"}
 _SHOWN = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high", "fmi"]
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    """Describe the command."""
+    add_input(parser, "written by skmice impute")
+    parser.add_argument("formula", help='such as "y ~ x + z"')
+    add = parser.add_argument_group("the analysis").add_argument
+    add("--model", choices=MODELS, default="ols", help="default: ols")
+    add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add("--exponentiate", action="store_true", help="give odds ratios or rate ratios")
+    add("--csv", action="store_true", help="print all statistics, in full precision, as CSV")
 
 
 def run(args: Namespace) -> None:

@@ -1,0 +1,76 @@
+"""Turn flags into an imputer, and run it."""
+
+import re
+import secrets
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import pandas as pd
+
+from skmice._checks import position_of, warn
+from skmice._readers._options import flag, split_setting
+from skmice.chained import ChainedImputer
+from skmice.cli._flags import repeated, whole
+from skmice.methods import get_method
+
+_ID_NAME = re.compile(r"(?i:(.*[_. ])?id)|.*[a-z](Id|ID)|column_1")
+
+
+def add_run(parser: ArgumentParser) -> None:
+    """Add the flags that ``fit_imputer`` reads."""
+    add = parser.add_argument_group("the run").add_argument
+    add("-m", type=whole(1), default=5, help="completed copies (default: 5)")
+    add("--sweeps", type=whole(1), default=5, metavar="N", help="per copy (default: 5)")
+    add("--seed", type=whole(0), metavar="N", help="default: a new one, which is printed")
+    add("--jobs", type=whole(-1), default=1, metavar="N", help="cores to use; -1 for all")
+
+
+def add_model(parser: ArgumentParser) -> None:
+    """Add the flags that ``modelled_part`` and ``build_imputer`` read."""
+    add = parser.add_argument_group("the imputation model").add_argument
+    add("--method", **repeated("[COLUMN=]NAME", "such as bmi=norm; alone, for all other columns"))
+    add("--exclude", **repeated("COLUMN", "copy it, but neither impute it nor predict from it"))
+    add("--cluster", metavar="COLUMN", help="the groups of two-level data")
+
+
+def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
+    """Drop the excluded columns, and point out numbers that may only name the rows."""
+    kept = frame.drop(columns=args.exclude)
+    if kept.columns.empty:
+        raise ValueError("--exclude leaves no column.")
+    for name, series in kept.items():
+        numbered = series.dtype.kind in "iuf" and (series.dropna() % 1 == 0).all()
+        if numbered and name != args.cluster and _ID_NAME.fullmatch(name):
+            warn(
+                f"Column {name!r} is used as an amount. If it only names rows, pass "
+                f"{flag('exclude', name)}; if it names groups, {flag('cluster', name)}."
+            )
+    return kept
+
+
+def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> ChainedImputer:
+    """Set up the imputer that ``inspect`` shows and ``impute`` runs."""
+    names = table.columns.tolist()
+    methods = dict(split_setting(text, [*names, *args.exclude]) for text in args.method)
+    for setting, name in [*(("--method", name) for name in methods), ("--cluster", args.cluster)]:
+        if name in args.exclude:
+            raise ValueError(f"Column {name!r} is named by both --exclude and {setting}.")
+        if name is not None:
+            position_of(name, names, setting)
+    imputer = ChainedImputer(cluster=args.cluster, **settings)
+    if None in methods:
+        general = methods.pop(None)
+        get_method(general)  # a misspelling is an error even if nothing is missing
+        planned = imputer.get_setup(table).method
+        gaps = [name for name in names if planned[name] and table[name].hasnans]
+        methods = dict.fromkeys(gaps, general) | methods
+    return imputer.set_params(method=methods or None)
+
+
+def fit_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> ChainedImputer:
+    """Run the imputer that the flags describe. Its ``random_state`` is the seed to print."""
+    seed = secrets.randbelow(10**9) if args.seed is None else args.seed
+    run = {"m": args.m, "max_iter": args.sweeps, "n_jobs": args.jobs, "random_state": seed}
+    verbose = int(sys.stderr.isatty())
+    return build_imputer(table, args, verbose=verbose, **run, **settings).fit(table)

@@ -1,5 +1,5 @@
 """Write imputations in the layouts that other programs read."""
 
-from skmice._exports._formats import export, format_of, targets
+from skmice._exports._formats import export, format_of, targets, write_tables
 
-__all__ = ["export", "format_of", "targets"]
+__all__ = ["export", "format_of", "targets", "write_tables"]

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skmice._exports._source import Source, Variable
+from skmice._exports._source import ID, IMP, Source, Variable
 from skmice._exports._values import DAY, SECOND, as_text, floats, is_text, loses_digits
-from skmice.imputations._forms import ID, IMP
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS, _DIGITS = 1_048_576, 16_384, 32_767, 15
 # Excel's calendar is wrong before this day.

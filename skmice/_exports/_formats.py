@@ -1,14 +1,14 @@
 """The table of formats, and the one way in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from skmice._checks import check_choice
 from skmice._exports import _excel, _long, _mplus, _spss, _stata
-from skmice._exports._source import Source, read_source
-from skmice.imputations import Imputations
-from skmice.imputations._files import PathLike, optional, replacing
+from skmice._exports._source import Filled, Source, read_source
+from skmice._types import Table
+from skmice._utils._files import PathLike, optional, replacing
 
 
 class _Format(NamedTuple):
@@ -53,9 +53,16 @@ def targets(path: PathLike, format: str | None, m: int) -> list[Path]:
     return [target, *(_mplus.companions(target, m) if format_of(path, format) == "mplus" else [])]
 
 
-def export(imputations: Imputations, path: PathLike, format: str | None = None) -> None:
-    """Write imputations. No file is replaced until all of them are complete."""
+def export(imputations: Any, path: PathLike, format: str | None = None) -> None:
+    """Write an ``Imputations``."""
+    write_tables(imputations._table, imputations._cells, len(imputations), path, format)
+
+
+def write_tables(
+    table: Table, cells: Mapping[int, Filled], m: int, path: PathLike, format: str | None = None
+) -> None:
+    """Write a table and its m completions. No file is replaced until all of them are complete."""
     write = _FORMATS[format_of(path, format)].write
-    source = read_source(imputations)
+    source = read_source(table, cells, m)
     with replacing(path) as scratch:
         write(source, scratch)

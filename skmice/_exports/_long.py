@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from skmice._checks import warn
-from skmice._exports._source import Source, Variable
+from skmice._exports._source import ID, IMP, Source, Variable
 from skmice._exports._values import SECOND, as_text, floats, is_text
-from skmice.imputations._forms import ID, IMP
 
 _GAP = "NA"  # R would read an empty cell of text as one more level
 

@@ -4,9 +4,9 @@ A column is held once, with every stream's draws after it. A format converts tha
 series, so all tables get the same dtypes and codes, and only one need be in memory.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,18 @@ from skmice._table import to_frame
 from skmice._table._arrow import as_categorical
 from skmice._table._combine import as_series, frame_of, stack_series
 from skmice._table._families import family_of
-from skmice._types import Array
-from skmice.imputations import Imputations
-from skmice.imputations._cells import Cells
+from skmice._types import Array, Table
+
+IMP, ID = ".imp", ".id"  # the columns of a long table that number its tables and its rows
+
+
+class Filled(Protocol):
+    """The imputed cells of one column."""
+
+    rows: Array
+
+    def all_values(self, original: pd.Series) -> list[Any]:
+        """Return each table's values for those rows."""
 
 
 @dataclass
@@ -73,9 +82,9 @@ class Source:
         return keys + ([Variable(row, pd.Series(everywhere + 1), everywhere[:0])] if row else [])
 
 
-def read_source(imputations: Imputations) -> Source:
+def read_source(table: Table, cells: Mapping[int, Filled], m: int) -> Source:
     """Collect the columns. Named levels of a pandas index come first, as columns."""
-    table, m = to_frame(imputations._table), len(imputations)
+    table = to_frame(table)
     # pandas copies attrs deeply in every operation, and a codebook can be large.
     book, frame = table.attrs, pd.DataFrame(table, copy=False)
     frame.attrs = {}
@@ -85,13 +94,13 @@ def read_source(imputations: Imputations) -> Source:
         if name is not None and name not in frame.columns.tolist()
     ]
     for j, (label, series) in enumerate(frame.items()):
-        cells = imputations._cells.get(j, Cells.none(m))
-        values = as_categorical(stack_series([series, *cells.all_values(series)]))
+        rows, draws = (cells[j].rows, cells[j].all_values(series)) if j in cells else ([], [])
+        values = as_categorical(stack_series([series, *draws]))
         variables.append(
             Variable(
                 str(label),
                 values,
-                cells.rows.astype(np.intp),
+                np.asarray(rows, np.intp),
                 str(book.get("column_labels", {}).get(label) or ""),
                 dict(book.get("value_labels", {}).get(label, {})),
                 list(book.get("missing_ranges", {}).get(label, [])),

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from skmice._checks import warn
-from skmice.imputations._files import optional
+from skmice._utils._files import optional
 
 # The mark of UTF-32 begins with that of UTF-16, so it goes first.
 _MARKS = {

@@ -9,7 +9,7 @@ from typing import Any
 from skmice._checks import suggest, warn
 from skmice._readers._layout import Grid
 from skmice._readers._options import Options
-from skmice.imputations._files import optional
+from skmice._utils._files import optional
 
 
 def read_excel(path: Path, options: Options) -> Grid:

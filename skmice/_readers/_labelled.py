@@ -9,7 +9,7 @@ import pandas as pd
 
 from skmice._checks import warn
 from skmice._readers._options import ColumnOptions, Options, flag
-from skmice.imputations._files import optional
+from skmice._utils._files import optional
 
 READERS = {
     ".sav": "read_sav",

@@ -15,7 +15,7 @@ from skmice._readers._excel import read_excel
 from skmice._readers._layout import Grid, find_body
 from skmice._readers._options import ColumnOptions, Options, by_column, flag
 from skmice._table._combine import frame_of
-from skmice.imputations._files import optional
+from skmice._utils._files import optional
 
 _WORKBOOKS, _PARQUET = (".xlsx", ".xlsm"), (".parquet", ".pq")
 _UNREAD = (".xls", ".xlsb", ".ods", ".json", ".rds", ".rda", ".rdata", ".gz", ".zip", ".skmice")

@@ -1,16 +1,20 @@
-"""Keep private classes out of pickles, and mark pickles with a format version."""
+"""Reduce an object's state to what both pickle and skops can hold, and mark its format."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TAG = "__skmice_record__"
 _CLASS_OF: dict[str, type] = {}
 _TAG_OF: dict[type, str] = {}
+_WRITER_OF: dict[type, tuple[str, Callable[[Any], Any]]] = {}
+_READER_OF: dict[str, Callable[[Any], Any]] = {}
 
 T = TypeVar("T")
 
@@ -25,14 +29,30 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
     return register
 
 
+def store_as(
+    tag: str, kinds: Iterable[type], write: Callable[[Any], Any], read: Callable[[Any], Any]
+) -> None:
+    """Let another library's values be stored as what ``write`` returns, which is the format."""
+    _WRITER_OF.update(dict.fromkeys(kinds, (tag, write)))
+    _READER_OF[tag] = read
+
+
 def to_plain(value: Any) -> Any:
-    """Replace records by dicts, at any depth."""
+    """Replace records and registered values by dicts, at any depth."""
     kind = type(value)
     if kind in _TAG_OF:
         fields = {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
         return {_TAG: _TAG_OF[kind], **fields}
+    if kind in _WRITER_OF:
+        tag, write = _WRITER_OF[kind]
+        return {_TAG: tag, "value": write(value)}
     if kind is dict:
-        return {key: to_plain(item) for key, item in value.items()}
+        if {*map(type, value)} in ({str}, {int}, set()):
+            return {key: to_plain(item) for key, item in value.items()}
+        # As the keys of JSON, a tuple would fail, and 1, True and "1" would be confused.
+        return {_TAG: "pairs", "value": to_plain([list(pair) for pair in value.items()])}
+    if kind is np.ndarray and value.dtype == object:
+        return {_TAG: "objects", "value": [value.shape, to_plain(list(value.flat))]}
     return kind(map(to_plain, value)) if kind in (list, tuple) else value
 
 
@@ -40,9 +60,23 @@ def from_plain(value: Any) -> Any:
     """Reverse ``to_plain``."""
     kind = type(value)
     if kind is dict:
+        if value.get(_TAG) in _READER_OF:
+            return _READER_OF[value[_TAG]](value["value"])
         items = {key: from_plain(item) for key, item in value.items()}
         return _CLASS_OF[items.pop(_TAG)](**items) if _TAG in items else items
     return kind(map(from_plain, value)) if kind in (list, tuple) else value
+
+
+def _read_objects(plain: Any) -> Any:
+    return np.fromiter(from_plain(plain[1]), dtype=object).reshape(plain[0])
+
+
+store_as("pairs", [], to_plain, lambda pairs: dict(from_plain(pairs)))
+store_as("objects", [], to_plain, _read_objects)
+store_as("path", [type(Path())], str, Path)
+store_as("range", [range], lambda r: [r.start, r.stop, r.step], lambda plain: range(*plain))
+store_as("set", [set], lambda s: to_plain(list(s)), lambda plain: set(from_plain(plain)))
+store_as("frozenset", [frozenset], lambda s: to_plain(list(s)), lambda p: frozenset(from_plain(p)))
 
 
 def dump_state(attributes: dict[str, Any]) -> dict[str, Any]:

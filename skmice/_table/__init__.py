@@ -31,6 +31,9 @@ from skmice._table._schema import (
     learn_schema,
     with_spare_level,
 )
+from skmice._table._stored import register_tables
+
+register_tables()
 
 __all__ = [
     "Column",

@@ -17,7 +17,9 @@ def column_of(table: Table, j: int) -> pd.Series:
     """View one column, without converting the others."""
     container = container_of(table)
     if container == "pandas":
-        return table.iloc[:, j]
+        series = table.iloc[:, j]
+        arrow = isinstance(series.dtype, pd.ArrowDtype)
+        return to_frame(table.iloc[:, [j]]).iloc[:, 0] if arrow else series
     return to_frame(table.select([j]) if container == "pyarrow" else table[:, j : j + 1]).iloc[:, 0]
 
 

@@ -9,7 +9,13 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
-from skmice._table._arrow import arrow_from_frame, arrow_to_frame
+from skmice._table._arrow import (
+    arrow_from_frame,
+    arrow_to_frame,
+    is_arrow,
+    with_views,
+    without_views,
+)
 from skmice._table._polars import polars_from_frame, polars_to_frame
 from skmice._types import Label, Table
 
@@ -22,7 +28,7 @@ def container_of(table: Any) -> str:
         return "pandas"
     if libraries.is_polars_dataframe(table):
         return "polars"
-    return "pyarrow" if libraries.is_pyarrow_table(table) else "numpy"
+    return "pyarrow" if is_arrow(table, "Table", "RecordBatch") else "numpy"
 
 
 def labels_of(table: Table) -> list[Label]:
@@ -35,11 +41,16 @@ def labels_of(table: Table) -> list[Label]:
     return list(table.column_names if container == "pyarrow" else table.columns)
 
 
-def as_table(data: Any) -> Table:
-    """Check user input and return it as a supported container, without copying."""
+def as_table(data: Any, *, least_rows: int = 1) -> Table:
+    """Check user input and return it as a supported container, without copying.
+
+    An Arrow reader can be read only once, so pass on the result and not the argument.
+    """
+    if is_arrow(data, "RecordBatchReader"):
+        data = _read_all(data)
     if container_of(data) == "numpy":
-        return _as_array(data)
-    if 0 in data.shape:
+        return _as_array(data, least_rows)
+    if data.shape[0] < least_rows or not data.shape[1]:
         raise ValueError(f"The table needs at least one row and column; got shape {data.shape}.")
     labels = labels_of(data)
     if len(set(labels)) < len(labels):
@@ -48,18 +59,31 @@ def as_table(data: Any) -> Table:
     return data
 
 
-def _as_array(data: Any) -> Table:
+def _read_all(reader: Any) -> Table:
+    table = reader.read_all()
+    if not table.num_rows:  # it may have held rows, so an empty result could mislead
+        raise ValueError(
+            "The Arrow reader has no rows left, and can be read only once. Pass reader.read_all()."
+        )
+    return table
+
+
+def _as_array(data: Any, least_rows: int) -> Table:
     if type(data) is np.ndarray and data.ndim == 2 and data.size and data.dtype.kind in "fiub":
         return data
     if sparse.issparse(data):
         raise TypeError("Sparse input is not supported; pass dense data, such as X.toarray().")
     if libraries.is_polars_lazyframe(data) or libraries.is_dask_dataframe(data):
         raise TypeError("A lazy table is not supported; call collect() or compute() on it first.")
+    if is_arrow(data, "Dataset", "Scanner"):
+        raise TypeError("A lazy table is not supported; pass to_table(), or each of to_batches().")
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float if data.dtype.kind in "iub" else data.dtype), np.nan)
     elif isinstance(data, list | tuple) and np.asarray(data).dtype.kind in "US":
         data = np.array(data, dtype=object)  # NumPy would turn the numbers and NaN into text
-    return check_array(data, dtype=None, ensure_all_finite=False, input_name="X")
+    return check_array(
+        data, dtype=None, ensure_all_finite=False, ensure_min_samples=least_rows, input_name="X"
+    )
 
 
 def copy_table(table: Table) -> Table:
@@ -74,7 +98,7 @@ def to_frame(table: Table) -> pd.DataFrame:
     """View a table as a DataFrame. It may share memory with the table, so never write to it."""
     container = container_of(table)
     if container == "pandas":
-        return table
+        return without_views(table)
     if container == "numpy":
         dtype = object if table.dtype.kind in "OUS" else None
         return pd.DataFrame(table, dtype=dtype, copy=False)
@@ -85,7 +109,7 @@ def from_frame(frame: pd.DataFrame, like: Table) -> Table:
     """Put a DataFrame into the container of ``like``, with its dtypes where labels agree."""
     container = container_of(like)
     if container == "pandas":
-        return frame
+        return with_views(frame, like)
     if container == "numpy":
         return _array_from_frame(frame, like)
     convert = polars_from_frame if container == "polars" else arrow_from_frame
@@ -103,13 +127,15 @@ def _array_from_frame(frame: pd.DataFrame, like: Table) -> Table:
 
 def as_frame(data: Any, n_rows: int, name: str) -> pd.DataFrame:
     """Read one or more columns that go with a table by position, such as ``y``."""
+    if is_arrow(data, "RecordBatchReader"):
+        data = as_table(data)
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         series = pd.Series(data)
-        frame = series.to_frame(name if series.name is None else series.name)
+        frame = to_frame(series.to_frame(name if series.name is None else series.name))
     elif libraries.is_polars_series(data):
         frame = to_frame(data.alias(data.name or name).to_frame())
     elif type(data).__module__.startswith("pyarrow") and container_of(data) == "numpy":
-        frame = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(data)})
+        frame = to_frame(pd.DataFrame({name: pd.arrays.ArrowExtensionArray(data)}))
     elif container_of(data) != "numpy":
         frame = to_frame(as_table(data))
     else:
@@ -123,4 +149,9 @@ def as_frame(data: Any, n_rows: int, name: str) -> pd.DataFrame:
 
 def take_rows(table: Table, rows: Any) -> Table:
     """Return the rows at some positions."""
-    return table.take(rows) if container_of(table) in ("pandas", "pyarrow") else table[rows]
+    if container_of(table) in ("numpy", "polars"):
+        return table[rows]
+    try:
+        return table.take(rows)
+    except NotImplementedError:  # Arrow cannot take from a view type
+        return from_frame(to_frame(table).take(rows), table)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmice._table._arrow import is_arrow
 from skmice._table._combine import as_series, frame_of
 from skmice._table._containers import container_of
 from skmice._table._plain_values import value_from_plain, value_to_plain, zone_to_plain
@@ -28,13 +29,14 @@ def table_to_plain(table: Table) -> Plain:
     if container == "numpy":
         return array_to_plain(table)
     if container == "pyarrow":
-        return {"type": "pyarrow", "ipc": _write_ipc(table)}
+        plain = {"type": "pyarrow", "ipc": _write_ipc(table)}
+        return plain | {"batch": True} if is_arrow(table, "RecordBatch") else plain
     if container == "polars":
         return _polars_to_plain(table)
     return {
         "type": "pandas",
-        "labels": _index_to_plain(table.columns),
-        "index": _index_to_plain(table.index),
+        "labels": index_to_plain(table.columns),
+        "index": index_to_plain(table.index),
         "columns": [array_to_plain(series.array) for _, series in table.items()],
         "attrs": value_to_plain(dict(table.attrs)),
     }
@@ -59,7 +61,7 @@ def array_to_plain(values: Any) -> Plain:
             "values": _objects_to_plain(values.to_numpy(object, na_value=None)),
         }
     if isinstance(dtype, pd.CategoricalDtype):
-        levels, ordered = _index_to_plain(dtype.categories), bool(dtype.ordered)
+        levels, ordered = index_to_plain(dtype.categories), bool(dtype.ordered)
         return {"type": "category", "codes": values.codes, "levels": levels, "ordered": ordered}
     return _rarer_to_plain(values, dtype)
 
@@ -106,12 +108,12 @@ def _key_of(value: Any) -> tuple[Any, ...]:
     return (id(value),)
 
 
-def _index_to_plain(index: pd.Index) -> Plain:
+def index_to_plain(index: pd.Index) -> Plain:
     names = [value_to_plain(name) for name in index.names]
     if isinstance(index, pd.RangeIndex):
         return {"type": "range", "range": [index.start, index.stop, index.step], "names": names}
     if isinstance(index, pd.MultiIndex):
-        levels, codes = map(_index_to_plain, index.levels), map(np.asarray, index.codes)
+        levels, codes = map(index_to_plain, index.levels), map(np.asarray, index.codes)
         return {"type": "multi", "levels": list(levels), "codes": list(codes), "names": names}
     timed = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
     values, freq = array_to_plain(index.array), index.freqstr if timed else None
@@ -136,7 +138,7 @@ def _write_ipc(table: Any) -> Array:
 
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
+        writer.write(table)
     return np.frombuffer(sink.getvalue(), np.uint8)
 
 
@@ -148,7 +150,8 @@ def from_plain(plain: Plain) -> Any:
 def _read_ipc(plain: Plain) -> Any:
     import pyarrow as pa
 
-    table = pa.ipc.open_stream(plain["ipc"].tobytes()).read_all()
+    stream = pa.ipc.open_stream(plain["ipc"].tobytes())
+    table = stream.read_next_batch() if plain.get("batch") else stream.read_all()
     table.validate(full=True)
     return table
 

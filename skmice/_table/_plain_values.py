@@ -112,6 +112,9 @@ _WRITERS: dict[type, tuple[str, Callable[[Any], Any]]] = {
     pd.Interval: ("Interval", lambda v: _each_to_plain([v.left, v.right, v.closed])),
 }
 
+# Those that JSON, and so a model file, cannot hold as they are.
+VALUE_TYPES = [kind for kind in _WRITERS if kind not in (float, bytes, tuple, list, dict)]
+
 _READERS: dict[str, Callable[[Any], Any]] = {
     "object": lambda v: v,
     "numpy": lambda v: _read_numpy(*v),

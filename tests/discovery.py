@@ -40,3 +40,8 @@ def imputers():
 
 def name_of(estimator):
     return type(estimator).__name__
+
+
+def fillers():
+    """Every estimator that fills gaps, whether by draws or by expected values."""
+    return [estimator for estimator in estimators() if hasattr(estimator, "transform_records")]

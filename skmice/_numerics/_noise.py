@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
+from sklearn.utils import check_random_state
 
 from skmice._types import Array
 
@@ -22,9 +23,9 @@ _CHUNK_CELLS = 2**16
 
 
 def entropy_from(random_state: Any) -> int:
-    """Turn a ``random_state`` setting into a seed, never touching NumPy's global state."""
+    """Turn a ``random_state`` setting into a seed. None takes it from NumPy's global generator."""
     if random_state is None:
-        return int(np.random.default_rng().integers(2**63))
+        random_state = check_random_state(None)
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
     whole = isinstance(random_state, int | np.integer) and not isinstance(random_state, bool)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skmice._table._arrow import as_categorical
 from skmice._table._containers import container_of, to_frame
-from skmice._table._families import NUMBERS, TIMES, family_of, is_zoned, numbers_of
+from skmice._table._families import NUMBERS, TIMES, family_of, is_zoned, numbers_of, periods_of
 from skmice._table._schema import Column, Schema
 from skmice._types import Array, Table
 
@@ -93,6 +93,8 @@ def encode_series(series: pd.Series, column: Column) -> Array:
         return _codes_of(series, column)
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object)
+    if column.family == "period":
+        return _period_numbers(series, column)
     family = family_of(series)
     accepted = (*NUMBERS, "boolean") if column.family in NUMBERS else _same_clock(column.family)
     if family not in accepted:
@@ -107,6 +109,17 @@ def encode_series(series: pd.Series, column: Column) -> Array:
     return numbers_of(series, family if family in TIMES else "float")
 
 
+def _period_numbers(series: pd.Series, column: Column) -> Array:
+    """Count periods from pandas' origin."""
+    if series.isna().all():
+        return np.full(len(series), np.nan)
+    periods = periods_of(series)
+    if periods is None or periods.freqstr != column.unit:
+        _refuse_misfit(series, column)
+    assert periods is not None
+    return np.where(periods.isna(), np.nan, periods.asi8)
+
+
 def _same_clock(family: str) -> tuple[str, ...]:
     return ("duration",) if family == "duration" else ("datetime", "date")
 
@@ -115,6 +128,7 @@ def _refuse_misfit(series: pd.Series, column: Column) -> None:
     values = series.dropna().tolist()
     odd = next((v for v in values if not isinstance(v, int | float)), values[0])
     held = "numbers" if column.family in NUMBERS else f"{column.family} values"
+    held += f" of frequency {column.unit}" if column.family == "period" else ""
     raise ValueError(
         f"Column {column.label!r} holds {held}, but was given {odd!r}. "
         "Convert such values, or replace them by NaN to have them imputed."
@@ -135,6 +149,8 @@ def encode_value(value: Any, column: Column, setting: str) -> float:
     """Encode one value that a setting gives for a column."""
     if column.family in TIMES and column.kind == "numeric" and isinstance(value, str):
         value = pd.Timedelta(value) if column.family == "duration" else pd.Timestamp(value)
+    if column.family == "period" and isinstance(value, str):
+        value = pd.Period(value, column.unit)
     try:
         number = float(encode_series(pd.Series([value], dtype=object), column)[0])
     except ValueError as error:

@@ -45,6 +45,18 @@ def family_of(series: pd.Series) -> str:
     return _BY_CONTENT.get(content, "text")
 
 
+def periods_of(series: pd.Series) -> pd.PeriodIndex | None:
+    """Return a column of periods of one frequency, or None for any other column."""
+    if not isinstance(series.dtype, pd.PeriodDtype):
+        seen = series.dropna()
+        if series.dtype != object or pd.api.types.infer_dtype(seen) != "period":
+            return None
+        if len({value.freqstr for value in seen}) > 1:
+            return None
+        series = series.where(series.notna(), None)
+    return pd.PeriodIndex(series)
+
+
 def is_zoned(series: pd.Series) -> bool:
     """Whether a column of timestamps has a time zone."""
     return any(getattr(value, "tzinfo", None) is not None for value in series.dropna().iloc[:1])

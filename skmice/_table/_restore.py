@@ -27,6 +27,9 @@ def decode(numbers: Array, column: Column) -> Any:
         if column.family == "category":
             return pd.Categorical.from_codes(codes, levels, ordered=column.ordered)
         return pd.api.extensions.take(pd.Series(levels).to_numpy(), codes, allow_fill=True)
+    if column.family == "period":
+        ordinals = np.where(np.isnan(numbers), pd.NaT.value, np.rint(numbers)).astype("i8")
+        return pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(column.unit))
     if column.family not in TIMES:
         return numbers
     times = times_of(numbers, column.family, column.unit)

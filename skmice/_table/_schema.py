@@ -12,10 +12,18 @@ from sklearn.utils.validation import validate_data
 from skmice._storage import record
 from skmice._table._arrow import as_categorical
 from skmice._table._containers import container_of, labels_of, to_frame
-from skmice._table._families import NUMBERS, TIMES, family_of, is_zoned, numbers_of, ticks_of
+from skmice._table._families import (
+    NUMBERS,
+    TIMES,
+    family_of,
+    is_zoned,
+    numbers_of,
+    periods_of,
+    ticks_of,
+)
 from skmice._types import Array, Label, Table, lazy
 
-# Text is an identifier when at least this many values are seen and this share is distinct.
+# Labels are an identifier when at least this many values are seen and this share is distinct.
 _IDENTIFIER_VALUES, _IDENTIFIER_SHARE = 8, 0.9
 
 
@@ -31,7 +39,7 @@ class Column:
     levels: list[Any] = field(default_factory=list)  # those seen, in order; codes index this
     categories: list[Any] = field(default_factory=list)  # those declared
     ordered: bool = False
-    unit: str = "us"
+    unit: str = "us"  # of times; for periods, their frequency
     zoned: bool = False
     # Sorted numbers and the integers they stand for, where a float cannot hold those exactly.
     exact: tuple[Array, Array] | None = None
@@ -104,8 +112,12 @@ def learn_column(
         column.categories, column.ordered = dtype.categories.tolist(), bool(dtype.ordered)
     if not _any_value(series):
         return _describe_empty(column, computed)
+    if family == "text" and not coded and (periods := periods_of(series)) is not None:
+        return replace(column, family="period", unit=periods.freqstr)
     if coded or family not in NUMBERS + TIMES:
-        return _describe_levels(column, as_categorical(series).dropna(), coded)
+        column = _describe_levels(column, as_categorical(series).dropna(), coded or computed)
+        # What is computed can be any declared level, seen or not.
+        return _describe_empty(column, computed) if computed and column.categories else column
     if family in TIMES:
         column.unit = np.datetime_data(ticks_of(series.iloc[:1], family).dtype)[0]
         column.zoned = is_zoned(series)
@@ -157,16 +169,16 @@ def _describe_empty(column: Column, computed: bool) -> Column:
 
 def _describe_levels(column: Column, seen: pd.Series, coded: bool) -> Column:
     distinct = seen.drop_duplicates().tolist()
-    if column.family == "category":
-        present = set(distinct)
-        column.levels = [level for level in column.categories if level in present]
-    elif (
+    if (
         not coded
         and len(seen) >= _IDENTIFIER_VALUES
         and len(distinct) >= _IDENTIFIER_SHARE * len(seen)
     ):
         column.kind = "identifier"
         return column
+    if column.family == "category":
+        present = set(distinct)
+        column.levels = [level for level in column.categories if level in present]
     else:
         column.levels = sorted(distinct, key=repr if column.family == "mixed" else None)
     column.kind = _categorical_kind(column)

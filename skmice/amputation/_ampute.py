@@ -8,6 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skmice._checks import warn
 from skmice._numerics._noise import entropy_from
 from skmice._storage import StoredEstimator
 from skmice._table import (
@@ -69,8 +70,8 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     bycases : bool, default=True
         Whether ``prop`` counts rows or cells.
     random_state : int, Generator or RandomState, default=None
-        Read in ``fit``. After that, a row's gaps depend only on its values and on
-        the number of identical rows before it in the batch.
+        Read in ``fit``; None draws from NumPy's global generator. After that, a row's gaps
+        depend only on its values and on the number of identical rows before it in the batch.
 
     Attributes
     ----------
@@ -144,7 +145,7 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         Parameters
         ----------
         X : table of shape (n, p)
-            A table with gaps.
+            A table with gaps. Under MAR, wholly blank rows are left out, with a warning.
         **params
             Other parameters, such as ``mech``. They override those taken from X.
 
@@ -168,6 +169,13 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         """
         table = as_table(X)
         gaps = to_frame(table).isna().to_numpy(dtype=bool)
+        blank = gaps.all(axis=1)
+        if blank.any() and params.get("mech", "MAR") == "MAR" and "patterns" not in params:
+            warn(
+                f"{blank.sum()} rows of X are wholly blank, and are left out: under mech='MAR' "
+                "nothing could explain their gaps. Pass mech='MCAR' or 'MNAR' to copy them too."
+            )
+            gaps = gaps[~blank]
         incomplete = gaps[gaps.any(axis=1)]
         if not len(incomplete):
             raise ValueError("X has no gaps to take patterns from. Use Ampute(patterns=...).")

@@ -92,7 +92,8 @@ class AregImputer(BaseImputer):
     verbose : int, default=0
         If positive, show a progress bar.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the streams. The first k streams do not depend on ``m``.
+        Seeds the streams. The first k streams do not depend on ``m``. None takes a
+        seed from NumPy's global generator, which ``np.random.seed`` sets.
 
     Attributes
     ----------

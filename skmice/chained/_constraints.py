@@ -11,6 +11,7 @@ import pandas as pd
 
 from skmice._checks import position_of
 from skmice._table import Column, Schema, encode_value
+from skmice._table._families import TIMES
 from skmice._types import Array
 from skmice.chained._plan import Constraints, Limit
 from skmice.chained._rules import make_rule
@@ -89,7 +90,7 @@ def _read_limit(
     if given is None or (isinstance(given, float) and given == none):
         return Limit(none)
     textual = isinstance(given, str) and given not in column.levels
-    if textual and column.family in ("datetime", "date", "duration") and given[:1].isdigit():
+    if textual and column.family in (*TIMES, "period") and given[:1].isdigit():
         textual = given in schema.labels
     if not (textual or isinstance(given, list)):
         return Limit(encode_value(given, column, setting))

@@ -14,6 +14,9 @@ from skmice._storage import record
 from skmice._types import Array, Label
 from skmice.chained._basis import INTERCEPT, Basis, Term, learn_basis
 
+# Text in quotes, or a label in backticks, which is group 1.
+QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]*)`"""
+
 
 @dataclass
 class Parsed:
@@ -49,9 +52,11 @@ def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
     from formulaic.parser import DefaultFormulaParser
     from formulaic.utils.layered_mapping import LayeredMapping
 
+    # Python would read the ^ of I(age^2) as xor. Between terms, ** means the same as ^.
+    code = re.sub(rf"{QUOTED}|(\^)", lambda found: "**" if found[2] else found[0], text)
     context = LayeredMapping(dict.fromkeys(available), name="data")
     try:
-        parsed: Any = DefaultFormulaParser().get_terms(text, context=context)
+        parsed: Any = DefaultFormulaParser().get_terms(code, context=context)
         left, right = (
             [[(f.expr, f.eval_method.value) for f in term.factors] for term in side]
             for side in (parsed.lhs, parsed.rhs)

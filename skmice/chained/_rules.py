@@ -14,6 +14,7 @@ from skmice._checks import suggest
 from skmice._storage import record
 from skmice._table import plain_frame
 from skmice._types import Array
+from skmice.chained._formulas import QUOTED
 from skmice.methods._workspace import Workspace
 
 _FUNCTIONS = {
@@ -25,7 +26,7 @@ _FUNCTIONS = {
     **{name: getattr(np, name) for name in ("exp", "log", "log2", "log10", "sqrt", "where")},
     **{name: getattr(np, name) for name in ("minimum", "maximum", "floor", "ceil")},
 }
-_TOKENS = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]*)`|(\^)""")
+_TOKENS = re.compile(rf"{QUOTED}|(\^)")
 
 
 @record("rule")

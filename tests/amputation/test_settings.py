@@ -133,3 +133,15 @@ def test_bad_tables():
         Ampute(weights={"id": 1}).fit(X.assign(id=[f"p{i}" for i in range(60)]))
     with pytest.raises(ValueError, match="no gaps"):
         Ampute.from_incomplete(X)
+
+
+def test_wholly_blank_rows_of_a_real_table_are_left_out_under_mar_only():
+    whole = pd.DataFrame(np.random.default_rng(0).normal(size=(4000, 3)), columns=list("abc"))
+    real = whole.assign(a=whole.a.mask(whole.index < 600))
+    real.loc[3000:] = np.nan
+    with pytest.warns(ImputationWarning, match="1000 rows of X are wholly blank"):
+        ampute = Ampute.from_incomplete(real, random_state=0)
+    shares = ampute.fit_transform(whole).isna().mean()
+    assert shares.tolist() == pytest.approx([0.2, 0, 0], abs=0.02)
+    copied = Ampute.from_incomplete(real, mech="MCAR", random_state=0).fit_transform(whole)
+    assert copied.isna().mean().tolist() == pytest.approx([0.4, 0.25, 0.25], abs=0.02)

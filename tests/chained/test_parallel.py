@@ -85,11 +85,11 @@ def test_a_method_defined_on_the_spot_reaches_the_workers():
     assert f"process {os.getpid()}" not in str(events.to_numpy())
 
 
-def test_the_first_streams_do_not_depend_on_m_and_global_state_is_untouched():
+def test_the_first_streams_do_not_depend_on_m_and_a_seed_leaves_global_state_alone():
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     assert tables(m=2)[:2] == tables(m=4)[:2]
-    assert tables(random_state=None) != tables(random_state=None)
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+    assert tables(random_state=None) != tables(random_state=None)
 
 
 def test_a_killed_run_resumes_from_its_finished_streams(tmp_path):

@@ -180,7 +180,7 @@ def _fill_series(series: pd.Series, rows: Array, values: Any) -> pd.Series:
     old = convert(series[kept], new.dtype) if kept.any() else new.iloc[:0]
     order = np.cumsum(kept) - 1
     order[rows] = len(old) + np.arange(len(rows))
-    joined = pd.concat([part for part in (old, new) if len(part)], ignore_index=True)
+    joined = pd.concat([part for part in (old, new) if len(part)] or [new], ignore_index=True)
     return joined.take(order).reset_index(drop=True)
 
 

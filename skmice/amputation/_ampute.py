@@ -220,6 +220,11 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         check_columns(self, table, self._schema)
         return table, self._mechanism.draw(_encode_complete(table, self._schema))
 
+    def fit_transform(self, X: Table, y: Any = None) -> Table:
+        """Fit, then return a copy of X with gaps. ``y`` is never looked at."""
+        table = as_table(X)  # a reader of record batches can be read only once
+        return self.fit(table).transform(table)
+
     def transform(self, X: Table) -> Table:
         """Return a copy of a table with gaps.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skmice._numerics._pairwise import relevant_predictors
+from skmice._transform import UNMODELLED
 from skmice._types import Array, lazy
 from skmice.chained._blocks import Block, order_visits
 from skmice.chained._choice import TOO_MANY_LEVELS, is_blank, is_passive
@@ -170,12 +171,3 @@ class Assignment:
                 )
             if message:
                 note(self.events, column.label, "", message, loud=gaps and not blank)
-
-
-UNMODELLED = {
-    "empty": "It had no observed value in fit, so it stays empty. Set empty_fill to give it one.",
-    "identifier": (
-        "Its values are nearly all distinct, so it is taken for an identifier: it passes through, "
-        "predicts nothing and is not filled. List it in categorical_features to have it modelled."
-    ),
-}

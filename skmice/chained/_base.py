@@ -4,22 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags
 
 from skmice._checks import check_choice, check_flag, check_integer
 from skmice._numerics._noise import entropy_from
 from skmice._storage import StoredEstimator
 from skmice._table import (
+    Encoded,
+    Schema,
     as_table,
     check_columns,
-    check_input_features,
     encode,
-    fill_table,
-    for_output,
 )
-from skmice._types import Array, Label, Table
+from skmice._transform import Fills, ImputerMixin
+from skmice._types import Label, Table
 from skmice.chained import _events, _results
 from skmice.chained._inputs import RowSettings
 from skmice.chained._job import Chain, Job, Stream
@@ -34,7 +32,7 @@ from skmice.chained._survey import Survey
 from skmice.imputations import Imputations
 
 
-class BaseImputer(TransformerMixin, StoredEstimator):
+class BaseImputer(ImputerMixin, StoredEstimator):
     """An imputer on the chained-equations engine. A subclass supplies ``_settings``."""
 
     output: str
@@ -208,56 +206,34 @@ class BaseImputer(TransformerMixin, StoredEstimator):
         return self._fit_transform(X, RowSettings(y, where, ignore, init))
 
     def _fit_transform(self, X: Table, given: RowSettings) -> Table:
-        own_draws = given.where is not None or self.output == "pooling"
+        X, own_draws = as_table(X), given.where is not None or self.output == "pooling"
         imputations = self._fit(X, given, own_draws=own_draws)
         if not own_draws or imputations is None:
             return self.transform(X)
-        table, schema = as_table(X), self._server.plan.schema
-        missing = encode(table, schema).missing()
+        missing = encode(X, self._server.plan.schema).missing()
         if self.output == "mean":
             return self._assemble([_results.average(imputations, self._server)], missing)
         return self._assemble(
             list(imputations) if self.output == "pooling" else [imputations[0]], missing
         )
 
-    def _batch(self, X: Table) -> tuple[Table, Batch]:
+    def _served_columns(self) -> tuple[Schema, list[int]]:
         server = self._fitted()
         self._check_output_settings()
-        table = as_table(X)
-        check_columns(self, table, server.plan.schema)
-        return table, Batch(server, table, self.duplicates == "independent")
+        schema = server.mean_schema if self.output == "mean" else server.plan.schema
+        return schema, server.incomplete
 
-    def transform(self, X: Table) -> Table:
-        """Fill the gaps of new rows from the stored models. Nothing is learned or changed.
+    def _tables_side_by_side(self) -> int:
+        return len(self._server.models) if self.output == "pooling" else 0
 
-        Parameters
-        ----------
-        X : table of shape (n, p)
-            Rows with the columns seen in fit.
+    def _batch(self, data: Encoded) -> Batch:
+        return Batch(self._server, data, self.duplicates == "independent")
 
-        Returns
-        -------
-        table with n rows
-            In the container of X; see ``output`` and ``add_indicator``.
-        """
-        table, batch = self._batch(X)
-        server = batch.server
+    def _fills(self, data: Encoded) -> list[Fills]:
+        batch = self._batch(data)
         if self.output == "mean":
-            return self._assemble(
-                [fill_table(table, server.mean_schema, batch.average())], batch.missing
-            )
-        draws = batch.streams(len(server.models) if self.output == "pooling" else 1)
-        return self._assemble(
-            [fill_table(table, server.plan.schema, d) for d in draws], batch.missing
-        )
-
-    def _assemble(self, tables: list[Table], missing: Array) -> Table:
-        if self.add_indicator:
-            flags, names = missing[:, self._server.incomplete], self._indicator_names(None)
-            tables = [_results.with_indicators(table, flags, names) for table in tables]
-        if self.output == "pooling":
-            tables = [_results.side_by_side(tables, self.get_feature_names_out())]
-        return for_output(self, tables[0])
+            return [batch.average()]
+        return batch.streams(self._tables_side_by_side() or 1)
 
     def impute(self, X: Table) -> Imputations:
         """Impute new rows m times from the stored models.
@@ -272,38 +248,7 @@ class BaseImputer(TransformerMixin, StoredEstimator):
         Imputations
             Its first table is what :meth:`transform` gives with ``output="single"``.
         """
-        table, batch = self._batch(X)
-        draws = batch.streams(len(batch.server.models))
-        return _results.new_imputations(table, batch.server.plan.schema, draws)
-
-    def _indicator_names(self, input_features: Any) -> list[str]:
-        names = check_input_features(self, input_features)
-        return [f"missingindicator_{names[j]}" for j in self._server.incomplete]
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the names of the columns that :meth:`transform` gives.
-
-        Parameters
-        ----------
-        input_features : array-like of str, default=None
-            The input's names, if fit saw none.
-
-        Returns
-        -------
-        ndarray of str
-        """
-        m = len(self._fitted().models)
-        names = list(check_input_features(self, input_features))
-        if self.add_indicator:
-            names += self._indicator_names(input_features)
-        if self.output == "pooling":
-            names = [f"{name}__imp{i}" for i in range(1, m + 1) for name in names]
-        return np.array(names, dtype=object)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = (
-            [] if self.output == "pooling" else ["float64", "float32"]
-        )
-        return tags
+        table, data = self._new_rows(X, self._served_columns()[0])
+        m = len(self._server.models)
+        draws = self._batch(data).streams(m) if len(table) else [Fills()] * m
+        return _results.new_imputations(table, self._server.plan.schema, draws)

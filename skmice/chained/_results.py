@@ -1,9 +1,6 @@
 """Turn draws into ``Imputations`` and into the outputs of ``transform``."""
 
-from collections.abc import Iterable
-
 import numpy as np
-import pandas as pd
 
 from skmice._table import (
     Schema,
@@ -11,11 +8,10 @@ from skmice._table import (
     copy_table,
     encode,
     fill_table,
-    from_frame,
     restore_cells,
     to_frame,
 )
-from skmice._types import Array, Table
+from skmice._types import Table
 from skmice.chained._job import Job, Stream, unpack
 from skmice.chained._serving import Draws, Server, typical
 from skmice.imputations import Imputations
@@ -72,26 +68,6 @@ def _restored(table: Table, schema: Schema, draws: list[Draws]) -> dict[int, Cel
         j: Cells(rows, [values[i * len(rows) : (i + 1) * len(rows)] for i in range(len(draws))])
         for j, (rows, values) in restored.items()
     }
-
-
-def with_indicators(table: Table, flags: Array, names: Iterable[str]) -> Table:
-    """Append a column of flags per name."""
-    if container_of(table) == "numpy":
-        return np.hstack([table, flags.astype(object) if table.dtype.kind in "mM" else flags])
-    frame = to_frame(table)
-    extra = pd.DataFrame(flags, index=frame.index, columns=list(names))
-    clash = [name for name in extra.columns if name in frame.columns]
-    if clash:
-        raise ValueError(f"add_indicator would repeat the column {clash[0]!r}; rename that column.")
-    return from_frame(pd.concat([frame, extra], axis=1), table)
-
-
-def side_by_side(tables: list[Table], names: Array) -> Table:
-    """Join completed tables into the input of a pooling estimator."""
-    array = container_of(tables[0]) == "numpy"
-    frames = [to_frame(table).infer_objects() if array else to_frame(table) for table in tables]
-    joined = pd.concat(frames, axis=1).set_axis(list(names), axis=1)
-    return joined if array else from_frame(joined, tables[0])
 
 
 def average(imputations: Imputations, server: Server) -> Table:

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._numerics._noise import row_keys, salted
 from skmice._storage import record
-from skmice._table import Encoded, Schema, encode, join
-from skmice._types import Array, Table, lazy
-from skmice.chained._assign import UNMODELLED
+from skmice._table import Encoded, Schema, join
+from skmice._transform import warn_of_unknown
+from skmice._types import Array, lazy
 from skmice.chained._constraints import check_bounds
 from skmice.chained._events import Events, issue_warnings
 from skmice.chained._plan import Fitted, Plan
@@ -47,21 +46,16 @@ class Server:
     def clusters(self) -> set[int]:
         return {s.task.cluster for s in self.plan.serving_steps if s.task.cluster is not None}
 
-    @lazy
-    def unmodelled(self) -> list[int]:
-        return [j for j, column in enumerate(self.plan.schema.columns) if not column.modelled]
-
 
 class Batch:
     """New rows, checked and keyed."""
 
-    def __init__(self, server: Server, table: Table, count_duplicates: bool) -> None:
+    def __init__(self, server: Server, data: Encoded, count_duplicates: bool) -> None:
         self.server, plan = server, server.plan
-        data = encode(table, plan.schema)
         self.missing = data.missing()
         check_clusters(server.clusters, plan.schema.labels, self.missing)
         check_bounds(plan.constraints, plan.columns, data.values)
-        self._warn(data)
+        warn_of_unknown(data, plan.schema, server.clusters)
         center, scale = (part[: len(plan.filled)] for part in plan.layout.key_grid)
         self.keys = row_keys(
             data.values, center, scale, data.foreign, count_duplicates=count_duplicates
@@ -70,18 +64,6 @@ class Batch:
             data = join([data, Encoded(np.zeros((len(data.values), len(plan.outcomes))))])
         self.data = data
         self.events: Events = {}
-
-    def _warn(self, data: Encoded) -> None:
-        columns = self.server.plan.columns
-        for j, (rows, _) in data.foreign.items():
-            if columns[j].categorical and j not in self.server.clusters:
-                warn(
-                    f"Column {columns[j].label!r} has levels not seen in fit, first in row "
-                    f"{rows[0]}. They are kept, and count as unknown when predicting other columns."
-                )
-        for j in self.server.unmodelled:
-            if self.missing[:, j].any():
-                warn(f"Column {columns[j].label!r}: {UNMODELLED[columns[j].kind]}")
 
     def _fill(self, stream: int) -> Visitor:
         server, steps = self.server, self.server.plan.serving_steps

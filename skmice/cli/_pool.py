@@ -13,7 +13,7 @@ from skmice.cli._inputs import read_input
 from skmice.cli._output import print_table, printable, tell
 from skmice.imputations import Imputations
 from skmice.pooling import PoolingClassifier, PoolingRegressor
-from skmice.pooling._formula import outcome_of
+from skmice.pooling._estimators._formula import outcome_of
 
 SUMMARY = "fit a regression to each copy, and pool the results"
 MODELS = ("ols", "logit", "poisson", "gamma")

@@ -1,4 +1,4 @@
-"""Read one fitted model, table or tuple, through public attributes only."""
+"""What pooling knows of one fit, and how it reads a tuple or a table."""
 
 import re
 from collections.abc import Mapping
@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from skmice._table import container_of, to_frame
+from skmice._table import to_frame
 from skmice._types import Array, Label
 
 _INTERCEPT = re.compile(
@@ -24,10 +25,12 @@ _SYNONYMS = {
 # Where a model has a term more than once, one of these columns tells its rows apart.
 _QUALIFIERS = ("component", "response", "y.level", "y_level", "contrast")
 _IMPUTATION = (".imp", "imp", "imputation")
-_REMEDY = (
+REMEDY = (
     "Pass statsmodels or lifelines fits, tables with the columns term, estimate and std_error, "
-    "tuples (estimates, covariance), or extract=, a function that makes such a tuple of one fit."
+    "tuples (estimates, covariance), or extract=, a function that makes such a tuple of one fit. "
+    "For means, proportions, tests, correlations and curves, use skmice.summaries."
 )
+_VARIANCE_FIELD = re.compile(r"(^|_)(v?cov|var|u$|ubar$|v$)", re.IGNORECASE)
 
 
 @dataclass
@@ -42,6 +45,9 @@ class Fit:
     auxiliary: list[Label] = field(default_factory=list)  # thresholds, dispersions, constants
     variances: list[Label] = field(default_factory=list)  # a mixed model's, which are not pooled
     aliased: list[Label] = field(default_factory=list)
+    clustered: bool = False  # dfcom counts clusters
+    term_dfcom: dict[Label, float] = field(default_factory=dict)  # of terms that have fewer
+    converged: bool = True
 
 
 def slopes_among(terms: list[Label]) -> list[Label]:
@@ -49,48 +55,82 @@ def slopes_among(terms: list[Label]) -> list[Label]:
     return [term for term in terms if not _INTERCEPT.search(str(term))]
 
 
+def comes_from(value: Any, library: str) -> bool:
+    """Tell whether a value's class, or one of its bases, belongs to a library."""
+    return any(kind.__module__.startswith(f"{library}.") for kind in type(value).__mro__)
+
+
 def is_kind(value: Any, *names: str) -> bool:
     """Test for classes by name, without importing their library."""
     return any(kind.__name__ in names for kind in type(value).__mro__)
 
 
-def describe_model(model: Any) -> str:
-    """Name a statsmodels model, with its family and link if it has them."""
-    family = getattr(model, "family", None)
-    parts = [model] if family is None else [model, family, family.link]
-    return " ".join(type(part).__name__ for part in parts)
-
-
-def read_fit(fit: Any) -> Fit:
-    """Read a fit of any supported kind."""
-    if isinstance(fit, Fit):
-        return fit
-    if container_of(fit) != "numpy":
-        return _from_table(tidy(fit))
-    # Not a list: two coefficients would pass for an estimate and its variance.
-    if isinstance(fit, tuple) and len(fit) in (2, 3):
-        return _from_parts(*fit)
-    if hasattr(fit, "cov_params") and hasattr(fit, "params"):
-        return _from_statsmodels(fit)
-    if hasattr(fit, "variance_matrix_") and hasattr(fit, "params_"):
-        return _from_lifelines(fit)
-    if isinstance(fit, int | float | np.number):
-        raise TypeError(
-            "A bare number has no covariance. Pass estimates and variances to pool_scalar, or "
-            "chi-square statistics to d2 with their df."
-        )
-    unfitted = hasattr(fit, "fit") and not hasattr(fit, "n_features_in_")
-    hint = "If it is a model, call its fit method first. " if unfitted else ""
-    raise TypeError(
-        f"Pooling needs a covariance, and this {type(fit).__name__} reports none. {hint}{_REMEDY}"
-    )
-
-
-def _name(label: Any) -> Label:
+def term_name(label: Any) -> Label:
+    """Join the parts of a label, such as an equation and a predictor."""
     return ":".join(map(str, label)) if isinstance(label, tuple) else label
 
 
-def _from_parts(estimates: Any, covariance: Any, dfcom: Any = None) -> Fit:
+def from_tuple(parts: Any) -> Fit:
+    """Read (estimates, covariance[, dfcom]), unless the tuple is some other result."""
+    fields = getattr(parts, "_fields", None)  # public, as in every named tuple
+    if type(parts) is not tuple and not (fields and _VARIANCE_FIELD.search(fields[1])):
+        held = f", of {', '.join(fields)}," if fields else ""
+        raise TypeError(
+            f"A {type(parts).__name__}{held} is not an estimate with its variance. {REMEDY}"
+        )
+    if _is_test(*parts):
+        raise TypeError(
+            "This tuple holds a test statistic and its p-value, not an estimate and its variance. "
+            + REMEDY
+        )
+    return from_parts(*parts)
+
+
+def _is_test(statistic: Any, p: Any, df: Any = None) -> bool:
+    """Tell whether the second part is, to ten digits, a tail probability of the first."""
+    try:
+        statistic, p = (np.array(part, dtype=float, ndmin=1) for part in (statistic, p))
+        dfs = np.arange(1.0, 101)[:, None] if df is None else np.array(df, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        return False
+    if statistic.ndim > 1 or p.shape != statistic.shape or dfs.shape[1] not in (1, len(p)):
+        return False
+    if not ((p > 0) & (p < 1) & (statistic != 0)).all():
+        return False
+    size = np.abs(statistic)
+    tail = special.ndtr(-size)[None] if df is None else special.stdtr(dfs, -size)
+    tails = np.vstack([tail, 2 * tail, 1 - tail, special.chdtrc(dfs, size)])
+    return bool((np.abs(tails - p) < 1e-10 * p).all(axis=1).any())
+
+
+def from_labelled(source: Any) -> Fit:
+    """Read a fit of an unknown library, if labels tell which variance is whose."""
+    estimates, covariance = source.params, reported_covariance(source)
+    labelled = isinstance(estimates, pd.Series) and isinstance(covariance, pd.DataFrame)
+    if not labelled or not all(set(estimates.index) <= set(axis) for axis in covariance.axes):
+        raise TypeError(
+            f"The params and cov_params() of this {type(source).__name__} do not carry the same "
+            f"labels, so they cannot be matched. {REMEDY}"
+        )
+    order = list(estimates.index)
+    fit = from_parts(estimates, covariance.loc[order, order], getattr(source, "df_resid", None))
+    fit.source = source
+    return fit
+
+
+def reported_covariance(source: Any) -> Any:
+    """Call ``cov_params``, which some fits have although it cannot answer."""
+    try:
+        return source.cov_params()
+    except (ValueError, AttributeError, NotImplementedError) as error:
+        raise TypeError(
+            f"Pooling needs a covariance, and this {type(source).__name__} reports none ({error}). "
+            + REMEDY
+        ) from error
+
+
+def from_parts(estimates: Any, covariance: Any, dfcom: Any = None) -> Fit:
+    """Read estimates with their covariance or variances, matched by label where both have some."""
     estimates, covariance = (
         pd.Series(part) if isinstance(part, Mapping) else part for part in (estimates, covariance)
     )
@@ -110,7 +150,7 @@ def _from_parts(estimates: Any, covariance: Any, dfcom: Any = None) -> Fit:
         matrix = np.where(np.eye(len(matrix), dtype=bool), matrix, np.nan)
     if (matrix.diagonal() < 0).any() or np.isinf(values).any():
         raise ValueError("A fit has a negative variance or an infinite estimate. Check that fit.")
-    terms = [_name(label) for label in labels]
+    terms = [term_name(label) for label in labels]
     return Fit(terms, values, matrix, None if dfcom is None else float(dfcom))
 
 
@@ -138,12 +178,12 @@ def tidy(table: Any) -> pd.DataFrame:
         frame = (
             frame.reset_index()
             if "term" in frame.index.names
-            else frame.assign(term=[_name(label) for label in frame.index])
+            else frame.assign(term=[term_name(label) for label in frame.index])
         )
     qualifiers = [name for name in _QUALIFIERS if name in frame.columns]
     if qualifiers:
         rows = frame[[*qualifiers, "term"]].itertuples(index=False)
-        terms = [_name(tuple(part for part in row if not pd.isna(part))) for row in rows]
+        terms = [term_name(tuple(part for part in row if not pd.isna(part))) for row in rows]
         frame = frame.drop(columns=qualifiers).assign(term=terms)
     return frame.reset_index(drop=True)
 
@@ -158,7 +198,10 @@ def split_stacked(table: Any) -> list[pd.DataFrame]:
     return [part for _, part in frame.groupby(key, **options)]
 
 
-def _from_table(frame: pd.DataFrame) -> Fit:
+def from_table(table: Any) -> Fit:
+    """Read a table with a row per term."""
+    frame = tidy(table)
+
     def numbers(column: str) -> Array:
         return frame[column].to_numpy(dtype=float, na_value=np.nan)
 
@@ -166,102 +209,4 @@ def _from_table(frame: pd.DataFrame) -> Fit:
         raise ValueError("A table of estimates has a negative std_error. Check that column.")
     estimates = pd.Series(numbers("estimate"), index=frame["term"].tolist())
     dfcom = numbers("dfcom").min() if "dfcom" in frame.columns else None
-    return _from_parts(estimates, numbers("std_error") ** 2, dfcom)
-
-
-def _from_lifelines(source: Any) -> Fit:
-    variances = source.standard_errors_.to_numpy() ** 2
-    matrix = np.asarray(source.variance_matrix_)
-    # With robust=True or clusters, lifelines corrects the standard errors but not the matrix.
-    plain = np.allclose(matrix.diagonal(), variances, rtol=1e-10, atol=0)
-    dfcom = np.count_nonzero(source.event_observed) - len(variances)
-    fit = _from_parts(source.params_, matrix if plain else variances, dfcom)
-    fit.source = source
-    return fit
-
-
-def _from_statsmodels(source: Any) -> Fit:
-    try:
-        covariance = source.cov_params()
-    except (ValueError, AttributeError) as error:
-        raise TypeError(
-            f"Pooling needs a covariance, and this {type(source).__name__} reports none ({error}). "
-            + _REMEDY
-        ) from error
-    model = getattr(source, "model", None)
-    values = np.asarray(source.params, dtype=float).ravel(order="F")
-    labels = _labels(source, covariance, len(values))
-    k = model.k_fe if model is not None and is_kind(model, "MixedLM") else len(values)
-    matrix = np.array(covariance, dtype=float, ndmin=2)[:k, :k]
-    fit = _from_parts(pd.Series(values[:k], index=labels[:k]), matrix, _dfcom(source, len(values)))
-    fit.source, fit.variances = source, labels[k:]
-    exog = design_of(fit)
-    fit.auxiliary = _shape_terms(fit, exog)
-    if exog is not None:
-        constant = (exog == exog[0]).all(axis=0) & (exog[0] != 0)
-        fit.auxiliary += [fit.terms[j] for j in np.flatnonzero(constant)]
-        if is_kind(model, "RegressionModel", "GLM", "RLM") and not is_kind(model, "GEE", "GLMGam"):
-            _blank_aliased(fit, model, exog)
-    return fit
-
-
-def _shape_terms(fit: Fit, exog: Array | None) -> list[Label]:
-    """Return the thresholds and dispersions, which a test of all slopes leaves alone."""
-    model = getattr(fit.source, "model", None)
-    # These two-part models count slopes in k_extra too.
-    if is_kind(model, "GenericZeroInflated", "HurdleCountModel"):
-        return [term for term in fit.terms if term in ("alpha", "zm_alpha")]
-    extra = getattr(model, "k_extra", 0)
-    return (
-        fit.terms[-extra:]
-        if exog is not None and 0 < extra == len(fit.terms) - exog.shape[1]
-        else []
-    )
-
-
-def design_of(fit: Fit) -> Array | None:
-    """Return a statsmodels fit's predictors, where they are those of its first terms."""
-    model = getattr(fit.source, "model", None)
-    exog = getattr(model, "exog", None)
-    if not isinstance(exog, np.ndarray) or exog.ndim != 2 or hasattr(model, "exog_infl"):
-        return None
-    return exog if exog.shape[1] <= len(fit.terms) and np.ndim(fit.source.params) == 1 else None
-
-
-def _labels(source: Any, covariance: Any, count: int) -> list[Label]:
-    data = getattr(getattr(source, "model", None), "data", None)
-    for labels in (
-        covariance.index if isinstance(covariance, pd.DataFrame) else None,
-        source.params.index if isinstance(source.params, pd.Series) else None,
-        getattr(data, "cov_names", None),
-    ):
-        if labels is not None and len(labels) == count:
-            return [_name(label) for label in labels]
-    return list(range(count))
-
-
-def _dfcom(source: Any, n_params: int) -> float | None:
-    model: Any = getattr(source, "model", None)
-    if is_kind(model, "PHReg"):
-        return float(np.count_nonzero(model.status) - n_params)
-    if is_kind(model, "MixedLM"):
-        return source.nobs - n_params - 1  # the residual variance is not among params
-    # Clustered errors rest on the number of clusters, which statsmodels reports in this attribute.
-    for name in ("df_resid_inference", "df_resid"):
-        df = getattr(source, name, None)
-        if df is not None and not np.isnan(df):
-            return df
-    return source.nobs - n_params if hasattr(source, "nobs") else None
-
-
-def _blank_aliased(fit: Fit, model: Any, exog: Array) -> None:
-    """Mark as missing what the data cannot determine; statsmodels reports a number all the same."""
-    k = exog.shape[1]
-    if model.df_resid <= getattr(model, "wnobs", len(exog)) - k:
-        return
-    upper = np.linalg.qr(exog, mode="r")
-    _, sizes, axes = np.linalg.svd(upper / np.maximum(np.linalg.norm(upper, axis=0), 1e-300))
-    rank = np.count_nonzero(sizes > 1e-12 * sizes[0])
-    lost = np.flatnonzero(np.linalg.norm(axes[rank:], axis=0) > 1e-6)
-    fit.aliased = [fit.terms[j] for j in lost]
-    fit.estimates[lost] = fit.covariance[lost] = fit.covariance[:, lost] = np.nan
+    return from_parts(estimates, numbers("std_error") ** 2, dfcom)

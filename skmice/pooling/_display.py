@@ -1,15 +1,17 @@
 """Results as text and as HTML."""
 
 import html
+from abc import ABC, abstractmethod
 
 import pandas as pd
 
 
-class Displayed:
+class Displayed(ABC):
     """A result that prints as a heading and a table."""
 
+    @abstractmethod
     def _display(self) -> tuple[str, pd.DataFrame]:
-        raise TypeError(f"{type(self).__name__} must define _display.")
+        """Return the heading and the table."""
 
     def __repr__(self) -> str:
         heading, table = self._display()

@@ -10,8 +10,12 @@ import numpy as np
 from skmice._checks import warn
 from skmice._table import container_of
 from skmice._types import Array, Label
-from skmice.pooling._adapters import Fit, describe_model, read_fit, split_stacked
-from skmice.pooling._rules import check_m, checked_dfcom
+from skmice.pooling import _adapters
+from skmice.pooling._adapters import REMEDY, Fit, comes_from, split_stacked
+from skmice.pooling._lifelines import from_lifelines
+from skmice.pooling._result import PooledResult
+from skmice.pooling._rules import TotalVariance, check_m, checked_dfcom
+from skmice.pooling._statsmodels import describe_model, from_statsmodels
 
 Extractor: TypeAlias = Callable[[Any], Any]
 
@@ -39,6 +43,48 @@ class Analysis:
             )
         return math.inf
 
+    def pooled(
+        self, dfcom: Any, rule: str = "rubin1987", total_variance: TotalVariance | None = None
+    ) -> PooledResult:
+        """Pool the fits. A ``dfcom`` that is given holds for every term."""
+        return PooledResult(
+            self.terms,
+            self.estimates,
+            self.covariances.mean(axis=0),
+            # Reiter's rule does not use dfcom, so there is no reason to warn that it is unknown.
+            self.choose_dfcom(dfcom, needed=rule == "rubin1987"),
+            rule,
+            total_variance,
+            covariances=self.covariances,
+            term_dfcom=self.fits[0].term_dfcom if dfcom is None else None,
+        )
+
+
+def read_fit(fit: Any) -> Fit:
+    """Read a fit of any supported kind."""
+    if isinstance(fit, Fit):
+        return fit
+    if container_of(fit) != "numpy":
+        return _adapters.from_table(fit)
+    # Not a list: two coefficients would pass for an estimate and its variance.
+    if isinstance(fit, tuple) and len(fit) in (2, 3):
+        return _adapters.from_tuple(fit)
+    if hasattr(fit, "cov_params") and hasattr(fit, "params"):
+        known = comes_from(fit, "statsmodels")
+        return from_statsmodels(fit) if known else _adapters.from_labelled(fit)
+    if comes_from(fit, "lifelines") and hasattr(fit, "variance_matrix_"):
+        return from_lifelines(fit)
+    if isinstance(fit, int | float | np.number):
+        raise TypeError(
+            "A bare number has no covariance. Pass estimates and variances to pool_scalar, or "
+            "chi-square statistics to d2 with their df."
+        )
+    unfitted = hasattr(fit, "fit") and not hasattr(fit, "n_features_in_")
+    hint = "If it is a model, call its fit method first. " if unfitted else ""
+    raise TypeError(
+        f"Pooling needs a covariance, and this {type(fit).__name__} reports none. {hint}{REMEDY}"
+    )
+
 
 def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
     """Read at least two fits that have the same terms."""
@@ -63,6 +109,12 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
     _check_same_model(read)
     analysis = match_terms(read)
     _warn_of_unknowns(analysis)
+    if failed := [i for i, fit in enumerate(read) if not fit.converged]:
+        warn(
+            f"{len(failed)} of the {len(read)} fits did not converge (the first is fit "
+            f"{failed[0]}, from 0), so the pooled result may be wrong. Refit with a higher maxiter "
+            "or another method, rescale the predictors, or simplify the model."
+        )
     return analysis
 
 

@@ -85,6 +85,7 @@ class _Hypothesis:
     full: Analysis
     null: Analysis | None
     terms: list[Label]
+    tested: Analysis  # the larger model, in coefficients of which ``terms`` are zero in the null
 
 
 def _hypothesis(
@@ -98,9 +99,10 @@ def _hypothesis(
         )
     full = read_fits(fits, extract)
     if null_fits is None:
-        return _Hypothesis(full, None, chosen_terms(terms, full.terms, full.fits[0].auxiliary))
+        chosen = chosen_terms(terms, full.terms, full.fits[0].auxiliary)
+        return _Hypothesis(full, None, chosen, full)
     null = read_fits(null_fits, extract)
-    return _Hypothesis(full, null, extra_terms(full, null, variances=likelihood))
+    return _Hypothesis(full, null, *extra_terms(full, null, variances=likelihood))
 
 
 def d1(
@@ -119,7 +121,8 @@ def d1(
         The larger model, in any form that :func:`pool` takes and with full
         covariance matrices; or its pooled result, or contrasts of that.
     null_fits : iterable of m fits, default=None
-        The smaller model, fitted to the same imputations.
+        The smaller model, fitted to the same imputations. It may have other terms,
+        such as a trend in place of a factor, if the larger model can express them.
     terms : list, default=None
         The terms to test, in place of ``null_fits``. With neither, all are
         tested but intercepts, thresholds and dispersions.
@@ -147,16 +150,15 @@ def d1(
         if null_fits is not None or fits.rule != "rubin1987" or fits._total_variance is not None:
             raise ValueError("A pooled result must follow Rubin's rules, and is tested by terms=.")
         tested = chosen_terms(terms, fits.terms, [])
-        return _d1(fits, tested, fits.dfcom if dfcom is None else checked_dfcom(dfcom))
+        return wald_test(fits, tested, None if dfcom is None else checked_dfcom(dfcom))
     hypothesis = _hypothesis(fits, null_fits, terms, extract, likelihood=False)
-    full = hypothesis.full
-    pooled = PooledResult(
-        full.terms, full.estimates, full.covariances.mean(axis=0), full.choose_dfcom(dfcom)
-    )
-    return _d1(pooled, hypothesis.terms, pooled.dfcom)
+    return wald_test(hypothesis.tested.pooled(dfcom), hypothesis.terms)
 
 
-def _d1(pooled: PooledResult, tested: list[Label], dfcom: float) -> JointTest:
+def wald_test(pooled: PooledResult, tested: list[Label], dfcom: float | None = None) -> JointTest:
+    """Compute D1, by default with the fewest complete-data df that a tested term has."""
+    if dfcom is None:
+        dfcom = min(pooled.term_dfcom.get(term, pooled.dfcom) for term in tested)
     at, k, m = [pooled.terms.index(term) for term in tested], len(tested), pooled.m
     whiten = _whitener(pooled.within[np.ix_(at, at)], pooled.estimate[at], tested)
     riv = float((1 + 1 / m) * np.trace(whiten @ pooled.between[np.ix_(at, at)] @ whiten.T) / k)
@@ -257,7 +259,7 @@ def d2(
         check_integer("df", df)
         return _d2(_bare_statistics(fits), int(df), [], math.inf)
     hypothesis = _hypothesis(fits, null_fits, terms, extract, likelihood=use == "likelihood")
-    full, tested = hypothesis.full, hypothesis.terms
+    full, tested = hypothesis.tested, hypothesis.terms
     if use == "likelihood":
         statistics = _own_ratios(hypothesis)
     else:

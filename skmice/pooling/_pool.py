@@ -23,7 +23,8 @@ def pool(
     """Pool one analysis of m imputed tables by Rubin's rules.
 
     Terms are matched by name. The covariance is the one each fit reports, so
-    robust and clustered errors carry over.
+    robust and clustered errors carry over. Results of tests are refused: for those,
+    and for means, curves and marginal effects, see :mod:`skmice.summaries`.
 
     Parameters
     ----------
@@ -61,11 +62,7 @@ def pool(
     (98.0, 2)
     """
     check_rule(rule, total_variance)
-    analysis = read_fits(fits, extract)
-    # Reiter's rule does not use dfcom, so there is no reason to warn that it is unknown.
-    dfcom = analysis.choose_dfcom(dfcom, needed=rule == "rubin1987")
-    within = analysis.covariances.mean(axis=0)
-    return PooledResult(analysis.terms, analysis.estimates, within, dfcom, rule, total_variance)
+    return read_fits(fits, extract).pooled(dfcom, rule, total_variance)
 
 
 def pool_scalar(
@@ -128,4 +125,4 @@ def pool_scalar(
     if isinstance(names, str) or not len(set(names)) == len(names) == q.shape[1]:
         raise ValueError(f"terms must list {q.shape[1]} distinct names; got {terms!r}.")
     within = u.sum(axis=0) / len(u)
-    return PooledResult(names, q, within, checked_dfcom(dfcom), rule, total_variance)
+    return PooledResult(names, q, within, checked_dfcom(dfcom), rule, total_variance, covariances=u)

@@ -27,6 +27,8 @@ class PooledResult(Displayed):
         The number of imputations.
     dfcom : float
         The complete-data degrees of freedom that were used.
+    term_dfcom : dict
+        The terms that have fewer, such as those between the clusters of a mixed model.
     rule : str
         The pooling rule.
     estimates : ndarray of shape (m, k)
@@ -52,9 +54,14 @@ class PooledResult(Displayed):
         dfcom: float,
         rule: str = "rubin1987",
         total_variance: _rules.TotalVariance | None = None,
+        *,
+        covariances: Array | None = None,
+        term_dfcom: Mapping[Label, float] | None = None,
     ) -> None:
         self.terms, self.estimates, self.m = list(terms), estimates, len(estimates)
         self.dfcom, self.rule = dfcom, rule
+        self.term_dfcom = dict(term_dfcom or {})
+        self._covariances = covariances  # of each fit, shaped like ``within``
         self._within, self._total_variance = within, total_variance
         self.estimate, self._deviations = _rules.mean_and_deviations(estimates)
         self.ubar = within if within.ndim == 1 else within.diagonal().copy()
@@ -97,7 +104,8 @@ class PooledResult(Displayed):
             return np.full_like(self.t, self.dfcom)
         if self.rule == "reiter2003":
             return (self.m - 1) * (1 + _ratio(self.m * self.ubar, self.b)) ** 2
-        return _rules.barnard_rubin_df(self.m, self.lambda_, self.dfcom)
+        dfcom = np.array([self.term_dfcom.get(term, self.dfcom) for term in self.terms])
+        return _rules.barnard_rubin_df(self.m, self.lambda_, dfcom)
 
     @lazy
     def fmi(self) -> Array:
@@ -235,15 +243,30 @@ class PooledResult(Displayed):
         absent = np.isnan(self.estimates)
         estimates = np.where(absent, 0, self.estimates) @ matrix.T
         estimates[absent @ used.T] = np.nan
-        return PooledResult(names, estimates, within, self.dfcom, self.rule, self._total_variance)
+        each = self._covariances
+        if each is not None:
+            each = np.nan_to_num(each if each.ndim == 3 else each[:, None] * np.eye(len(unknown)))
+            each = np.where(lacking, np.nan, matrix @ each @ matrix.T)
+        return PooledResult(
+            names,
+            estimates,
+            within,
+            self.dfcom,
+            self.rule,
+            self._total_variance,
+            covariances=each,
+            term_dfcom=_rules.inherited_dfcom(names, used, self.terms, self.term_dfcom),
+        )
 
-    def monte_carlo(self, cv: float = 0.05) -> pd.DataFrame:
+    def monte_carlo(self, cv: float = 0.05, *, level: float = 0.95) -> pd.DataFrame:
         """Report how much the results depend on the seed, and how large m should be.
 
         Parameters
         ----------
         cv : float, default=0.05
             The coefficient of variation, from seed to seed, that a standard error may have.
+        level : float, default=0.95
+            The confidence level of the limits whose errors are reported.
 
         Returns
         -------
@@ -251,7 +274,9 @@ class PooledResult(Displayed):
             By term: ``mc_error``, the Monte Carlo error of the estimate; ``std_error_cv``,
             the present coefficient of variation of the standard error; ``lambda_high``,
             the upper 95% limit of lambda; and ``m_needed``, the number of imputations
-            that reaches ``cv`` at that limit.
+            that reaches ``cv`` at that limit. ``mc_std_error``, ``mc_p_value``,
+            ``mc_conf_low`` and ``mc_conf_high`` are the Monte Carlo errors of those columns
+            of the summary, by the jackknife over imputations, which needs m of 3 or more.
 
         References
         ----------
@@ -269,7 +294,24 @@ class PooledResult(Displayed):
             "lambda_high": high,
             "m_needed": pd.array(np.maximum(np.ceil(1 + (high / cv) ** 2 / 2), 2), dtype="Int64"),
         }
+        names = "mc_std_error", "mc_p_value", "mc_conf_low", "mc_conf_high"
+        columns.update(zip(names, self._jackknife(level), strict=True))
         return pd.DataFrame(columns, index=self._index())
+
+    def _jackknife(self, level: float) -> Array:
+        """Return the Monte Carlo errors of the standard error, the p-value and the two limits."""
+        _rules.check_level(level)
+        if self.m < 3 or self._covariances is None:  # format 1 kept only the mean covariance
+            return np.full((4, len(self.terms)), np.nan)
+        each = self._covariances
+        variances = each if each.ndim == 2 else each.diagonal(axis1=1, axis2=2)
+        figures = []
+        for kept in ~np.eye(self.m, dtype=bool):
+            parts = self.estimates[kept], variances[kept].mean(axis=0)
+            rest = PooledResult(self.terms, *parts, self.dfcom, term_dfcom=self.term_dfcom)
+            figures.append([rest.std_error, rest.p_value, *rest.conf_int(level).T])
+        with np.errstate(invalid="ignore"):  # a limit may be infinite
+            return np.sqrt(self.m - 1) * np.std(figures, axis=0)
 
     def _index(self) -> pd.Index:
         return pd.Index(self.terms, name="term", tupleize_cols=False)
@@ -277,6 +319,8 @@ class PooledResult(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         rule = self.rule if self._total_variance is None else "custom total variance"
         heading = f"Pooled estimates (m = {self.m}, dfcom = {self.dfcom:.10g}, {rule}), 95% limits"
+        if self.term_dfcom:
+            heading += f"; dfcom from {min(self.term_dfcom.values()):.10g} between clusters"
         return heading, self.summary()[_SHOWN]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -287,6 +331,8 @@ class PooledResult(Displayed):
             "dfcom": self.dfcom,
             "rule": self.rule,
             "total_variance": self._total_variance,
+            "covariances": self._covariances,
+            "term_dfcom": self.term_dfcom,
         }
         return dump_state(arguments)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from skmice._checks import check_choice
-from skmice._types import Array
+from skmice._types import Array, Label
 
 RULES = ("rubin1987", "reiter2003")
 
@@ -63,13 +63,20 @@ def observed_df(dfcom: float) -> float:
     return dfcom if dfcom == np.inf else dfcom * (dfcom + 1) / (dfcom + 3)
 
 
-def barnard_rubin_df(m: int, share: Array, dfcom: float) -> Array:
+def barnard_rubin_df(m: int, share: Array, dfcom: float | Array) -> Array:
     """Return the df of Barnard and Rubin (1999), with exact limits at a ``share`` of 0 and 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        inverse = share**2 / (m - 1)
-        if dfcom != np.inf:
-            inverse = inverse + 1 / (np.maximum(1 - share, 0) * observed_df(dfcom))
-        return 1 / inverse
+        observed = np.maximum(1 - share, 0) * (dfcom * (dfcom + 1) / (dfcom + 3))
+        return 1 / (share**2 / (m - 1) + np.where(np.isinf(dfcom), 0, 1 / observed))
+
+
+def inherited_dfcom(
+    names: list[Label], used: Array, terms: list[Label], term_dfcom: dict[Label, float]
+) -> dict[Label, float]:
+    """Give each combination of terms, a row of ``used``, the fewest df among them."""
+    own = np.array([term_dfcom.get(term, np.inf) for term in terms])
+    fewest = np.where(used, own, np.inf).min(axis=1)
+    return {name: float(df) for name, df in zip(names, fewest, strict=True) if df < np.inf}
 
 
 def t_quantile(df: Array, level: float) -> Array:

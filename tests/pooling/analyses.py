@@ -17,6 +17,10 @@ TERMS = ["Intercept", "x", "z", "g[T.b]", "g[T.c]"]
 with_lifelines = pytest.mark.filterwarnings("ignore:Starting with pandas version 4.0 all arguments")
 
 
+def lifelines():
+    return pytest.importorskip("lifelines")
+
+
 def incomplete():
     return pd.DataFrame(reference("pooling")["data"]).astype({"g": "category"})
 

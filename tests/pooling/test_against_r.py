@@ -4,14 +4,13 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from skmice import pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import anova, d1, d2, d3, pool_r_squared
-from tests.pooling.analyses import ALL, TERMS, fits, tables, with_lifelines
+from tests.pooling.analyses import ALL, TERMS, fits, lifelines, tables, with_lifelines
 from tests.support import reference
 
 R = reference("pooling")
@@ -32,7 +31,7 @@ def assert_tested(test, expected, rtol=1e-6):
 
 def lifelines_fits(right=ALL):
     options = {"formula": right, "fit_options": {"precision": 1e-12, "r_precision": 1e-15}}
-    return [CoxPHFitter().fit(table, "time", "event", **options) for table in tables()]
+    return [lifelines().CoxPHFitter().fit(table, "time", "event", **options) for table in tables()]
 
 
 @pytest.mark.parametrize(

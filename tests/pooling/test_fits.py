@@ -6,7 +6,6 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from lifelines import CoxPHFitter, WeibullAFTFitter
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -14,7 +13,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from skmice import pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import d1
-from tests.pooling.analyses import fits, rubin, tables, with_lifelines
+from tests.pooling.analyses import fits, lifelines, rubin, tables, with_lifelines
 
 
 def overdispersed(table):
@@ -36,7 +35,7 @@ FAMILIES = {
         lambda t: smf.glm("count ~ x + z", t, family=sm.families.Poisson()).fit(scale="X2"),
         87,
     ),
-    "gee": (lambda t: smf.gee("y ~ x + z", "id", t).fit(), 87),
+    "gee": (lambda t: smf.gee("y ~ x + z", "id", t).fit(), 14),
     "quantile": (lambda t: smf.quantreg("y ~ x + z", t).fit(q=0.3, p_tol=1e-4), 87),
     "rlm": (lambda t: smf.rlm("y ~ x + z", t).fit(), 87),
     "probit": (lambda t: smf.probit("hit ~ x + z", t).fit(disp=0), 87),
@@ -53,7 +52,7 @@ FAMILIES = {
         86,
     ),
     "multinomial": (lambda t: smf.mnlogit("grade ~ x + z", t).fit(disp=0), 84),
-    "cluster cox": (lambda t: smf.phreg("time ~ x + z", t, status="event").fit(groups=t["id"]), 69),
+    "cluster cox": (lambda t: smf.phreg("time ~ x + z", t, status="event").fit(groups=t["id"]), 14),
 }
 
 
@@ -93,7 +92,8 @@ def test_multinomial_from_arrays():
 def test_lifelines_robust_errors_are_used():
     columns = ["time", "event", "x", "z", "id"]
     results = [
-        CoxPHFitter().fit(t[columns], "time", "event", cluster_col="id") for t in tables()[:2]
+        lifelines().CoxPHFitter().fit(t[columns], "time", "event", cluster_col="id")
+        for t in tables()[:2]
     ]
     assert_allclose(pool(results).ubar, np.mean([r.standard_errors_**2 for r in results], axis=0))
     with pytest.raises(ValueError, match="only standard errors"):
@@ -103,7 +103,8 @@ def test_lifelines_robust_errors_are_used():
 @with_lifelines
 def test_lifelines_parametric_model():
     results = [
-        WeibullAFTFitter().fit(t[["time", "event", "x"]], "time", "event") for t in tables()[:2]
+        lifelines().WeibullAFTFitter().fit(t[["time", "event", "x"]], "time", "event")
+        for t in tables()[:2]
     ]
     assert_allclose(pool(results).ubar, np.mean([r.standard_errors_**2 for r in results], axis=0))
     assert d1(results, dfcom=np.inf).terms == ["lambda_:x"]

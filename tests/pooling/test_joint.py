@@ -131,7 +131,8 @@ def test_d3_matches_terms_by_name():
         (lambda: fits("linear", "x")[:4], "5 fits of one model and 4"),
         (lambda: fits("linear", "x")[::-1], "outcomes differ"),
         (lambda: fits("poisson", "x"), "one is OLS, the other GLM Poisson"),
-        (lambda: [smf.ols("y ~ x", t.assign(x=t["z"])).fit() for t in tables()], "other values"),
+        (lambda: [smf.ols("y ~ x", t.assign(x=t["id"])).fit() for t in tables()], "other values"),
+        (lambda: fits("linear", "I(x + z) + I(x - z)"), "fit alike"),
     ],
 )
 def test_models_that_are_not_nested(test, null, message):

@@ -16,6 +16,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 from skmice import AregImputer, ChainedImputer, PoolingClassifier, PoolingRegressor
+from skmice.exceptions import ImputationWarning
 from tests.pooling.analyses import incomplete, side_by_side, simulated
 
 IMPUTERS = {
@@ -115,25 +116,33 @@ def test_steps_in_between_that_keep_the_names():
 
 
 @pytest.mark.parametrize(("columns", "m"), [(["x"], 3), (["x", "z"], 2), (["x", "z"], 10)])
-def test_a_step_that_loses_the_names_is_refused(columns, m):
+def test_a_step_that_loses_the_names_is_told(columns, m):
     X, y = simulated()
     imputer = chained(output="pooling").set_params(m=m)
     pipe = make_pipeline(imputer, StandardScaler(), PoolingRegressor())
-    with pytest.raises(ValueError, match="set_output"):
+    with pytest.warns(ImputationWarning) as told:
         pipe.fit(X[columns], y)
+    assert "set_output" in str(told[0].message)
     assert list(pipe.set_output(transform="pandas").fit(X[columns], y)[-1].terms_) == columns
 
 
-def test_binary_columns_that_lost_their_names_are_refused():
+def test_binary_columns_that_lost_their_names_are_told():
     rng = np.random.default_rng(0)
     X = np.where(rng.random((300, 4)) < 0.2, np.nan, rng.random((300, 4)) < 0.4)
     pipe = make_pipeline(chained(output="pooling"), StandardScaler(), PoolingRegressor())
-    with pytest.raises(ValueError, match="set_output"):
+    with pytest.warns(ImputationWarning, match="set_output"):
         pipe.fit(X, rng.normal(size=300))
 
 
+@pytest.mark.parametrize("bend", [lambda x: np.maximum(x, 0), lambda x: np.clip(x, -1, 1)])
+def test_hinges_and_caps_are_no_repeats(bend):
+    x = np.random.default_rng(0).normal(size=(300, 2))
+    model = PoolingRegressor().fit(np.c_[x, bend(x)], x.sum(axis=1))
+    assert_allclose(model.coef_, [1, 1, 0, 0], atol=1e-9)
+
+
 @pytest.mark.parametrize("levels", [2, 5, 1000])
-def test_ordinary_correlated_columns_are_not_refused(levels):
+def test_ordinary_correlated_columns_are_no_repeats(levels):
     rng = np.random.default_rng(0)
     scores = rng.normal(size=(300, 1)) + 0.3 * rng.normal(size=(300, 6))
     X = np.digitize(scores, np.linspace(-2, 2, levels + 1)[1:-1])

@@ -13,8 +13,8 @@ from skmice._table import Column, learn_column
 from skmice._table._families import TIMES
 from skmice._types import Array
 from skmice.chained._basis import INTERCEPT, Basis, learn_basis
-from skmice.pooling._formula import Formula, evaluate
-from skmice.pooling._tables import Tables
+from skmice.pooling._estimators._formula import Formula, evaluate
+from skmice.pooling._estimators._tables import Tables
 
 _MICROSECONDS_A_DAY = 86_400e6
 

@@ -10,8 +10,14 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
 from skmice._types import Array, Table
-from skmice.pooling._base import BasePooling, Outcome
-from skmice.pooling._models import Coefficients, Solver, class_shares, multinomial, with_reference
+from skmice.pooling._estimators._base import BasePooling, Outcome
+from skmice.pooling._estimators._models import (
+    Coefficients,
+    Solver,
+    class_shares,
+    multinomial,
+    with_reference,
+)
 from skmice.pooling._rules import check_level, mean_and_deviations
 
 

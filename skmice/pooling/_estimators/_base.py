@@ -1,5 +1,6 @@
 """What the pooling estimators share: impute, fit each table, and pool."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from skmice._checks import check_choice, warn
 from skmice._numerics._noise import entropy_from
@@ -16,13 +17,19 @@ from skmice._storage import StoredEstimator
 from skmice._table import as_frame, check_columns
 from skmice._types import Array, Table
 from skmice.chained import ChainedImputer
-from skmice.pooling._design import Design, learn_design
-from skmice.pooling._formula import outcome_of, read_formula
-from skmice.pooling._intervals import Spread, pool_rows
-from skmice.pooling._models import Coefficients, Errors, Solver, fit_coefficients, run_all
+from skmice.pooling._estimators._design import Design, learn_design
+from skmice.pooling._estimators._formula import outcome_of, read_formula
+from skmice.pooling._estimators._intervals import Spread, pool_rows
+from skmice.pooling._estimators._models import (
+    Coefficients,
+    Errors,
+    Solver,
+    fit_coefficients,
+    run_all,
+)
+from skmice.pooling._estimators._source import Source
+from skmice.pooling._estimators._tables import Tables
 from skmice.pooling._result import PooledResult
-from skmice.pooling._source import Source
-from skmice.pooling._tables import Tables
 
 
 @dataclass
@@ -34,7 +41,7 @@ class Outcome:
     classes: Array | None = None
 
 
-class BasePooling(StoredEstimator):
+class BasePooling(StoredEstimator, ABC):
     """A model fitted to m imputations. A subclass supplies the outcome's kind and the solver."""
 
     model: Any
@@ -44,12 +51,13 @@ class BasePooling(StoredEstimator):
     n_jobs: int | None
     random_state: Any
 
+    @abstractmethod
     def _solver(self) -> Solver | None:
         """Check ``model``, and return its solver, or None for a scikit-learn model."""
-        raise TypeError(f"{type(self).__name__} must define _solver.")
 
+    @abstractmethod
     def _read_outcome(self, y: pd.Series) -> Outcome:
-        raise TypeError(f"{type(self).__name__} must define _read_outcome.")
+        """Check the outcome, and code it as numbers."""
 
     def _plain_df(self) -> bool:
         """Whether a single fit refers to Student's t, rather than to the normal distribution."""
@@ -174,6 +182,8 @@ class BasePooling(StoredEstimator):
     def _fit_models(
         self, design: Design, matrices: list[Array], outcomes: Array, seed: int | None
     ) -> list[Any]:
+        # Workers do not share NumPy's global generator, so its seed is drawn here.
+        seed = entropy_from(None) if seed is None else seed
         tasks = (
             (_seeded(self.model, seed, i), matrix[:, int(design.intercept) :], y)
             for i, (matrix, y) in enumerate(zip(matrices, outcomes, strict=True))
@@ -194,12 +204,8 @@ class BasePooling(StoredEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return "_design" in vars(self)
 
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-
     def _fitted(self, wanted: str, error: type[Exception] = ValueError) -> Coefficients:
-        self._check_fitted()
+        check_is_fitted(self)
         if self._coefficients is None:
             raise error(
                 f"{wanted} needs a model with standard errors, and a scikit-learn model gives "
@@ -209,7 +215,7 @@ class BasePooling(StoredEstimator):
 
     def _matrices(self, X: Table) -> Iterator[tuple[int, Array]]:
         """Yield each imputation's number and design matrix, as its fit expects it."""
-        self._check_fitted()
+        check_is_fitted(self)
         tables = self._serving.tables(X, self.imputer_, self._m)
         for i, matrix in enumerate(self._design.matrices(tables, self._m)):
             if self._coefficients is None:
@@ -234,8 +240,10 @@ class BasePooling(StoredEstimator):
     def pooled_(self) -> PooledResult:
         """The pooled estimates with their covariance, for contrasts and joint tests."""
         fitted = self._fitted("pooled_", AttributeError)
-        estimates, within = fitted.uncentred(len(self._design.names))
-        return PooledResult(self._term_names(), estimates, within, fitted.dfcom)
+        estimates, each = fitted.uncentred(len(self._design.names))
+        return PooledResult(
+            self._term_names(), estimates, each.mean(axis=0), fitted.dfcom, covariances=each
+        )
 
     def _estimates(self, wanted: str) -> tuple[Array, Array]:
         """Return the intercepts and the slopes, with a row per linear predictor."""
@@ -305,11 +313,9 @@ def _cluster_codes(groups: Any, tables: Tables, rows: Array) -> Array | None:
     return pd.factorize(codes[0])[0]
 
 
-def _seeded(model: Any, seed: int | None, i: int) -> Any:
+def _seeded(model: Any, seed: int, i: int) -> Any:
     """Clone a model, and seed those of its parts that the user has not."""
     model = clone(model)
-    if seed is None:
-        return model
     unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
     return model.set_params(**dict.fromkeys(unset, (seed + i) % 2**32))
 

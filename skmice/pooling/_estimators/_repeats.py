@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from skmice._checks import warn
 from skmice._table import container_of, to_frame
 from skmice._types import Array, Table
-from skmice.pooling._tables import names_of
+from skmice.pooling._estimators._tables import names_of
 
 _ROWS = 1000
 # So many distinct points on one line cannot be chance.
@@ -17,8 +18,8 @@ _AGREEMENT = 0.25
 _UNMATCHED = 0.25
 
 
-def refuse_repeats(table: Table) -> None:
-    """Refuse a table without real names in which nearly every column has a copy."""
+def warn_of_repeats(table: Table) -> None:
+    """Warn of a table without real names in which nearly every column has a copy."""
     count = table.shape[1]
     if names_of(table) not in ([f"{x}{j}" for j in range(count)] for x in ("x", "", "column_")):
         return
@@ -29,11 +30,11 @@ def refuse_repeats(table: Table) -> None:
     except (TypeError, ValueError):
         return
     if np.isfinite(values).all() and _repeats(values[:, np.ptp(values, axis=0) > 0]):
-        raise ValueError(
-            'X repeats its columns in blocks, like the result of output="pooling", but without '
-            'the names that tell the imputations apart. Call set_output(transform="pandas") on '
-            "the Pipeline so that its steps keep them. If X is one ordinary table, pass it as a "
-            "DataFrame with column names."
+        warn(
+            'X repeats its columns in blocks, like the result of output="pooling", but lacks the '
+            "names that tell the imputations apart, so it is fitted as one table and nothing is "
+            'pooled. Call set_output(transform="pandas") on the Pipeline so that its steps keep '
+            "them. If X is one ordinary table, pass it as a DataFrame with column names."
         )
 
 
@@ -67,6 +68,9 @@ def _agreement(a: Array, b: Array, tol: float) -> tuple[float, bool]:
     a = a * _mode(slopes, tol)
     a = a + _mode(b - a, tol)
     same = np.abs(b - a) <= tol
+    # A hinge or a cap also equals its column in many rows, but it never reverses two of them.
+    if not same.all() and (np.diff(b[np.lexsort((b, a))]) >= 0).all():
+        return 0.0, False
     ordered = np.sort(b)
     matches = np.searchsorted(ordered, a + tol, "right") - np.searchsorted(ordered, a - tol)
     chance = min(matches.mean() / len(a), 1 - 1e-9)

@@ -1,4 +1,8 @@
-"""Fit a linear, generalised linear or multinomial model to each design matrix."""
+"""Fit a linear, generalised linear or multinomial model to each design matrix.
+
+Linear and multinomial models are solved here, on the orthogonal basis that is at hand: with
+statsmodels' OLS and MNLogit in their place, ``fit`` takes about twice as long.
+"""
 
 import copy
 import warnings
@@ -17,10 +21,9 @@ from skmice._numerics._newton import maximize
 from skmice._numerics._products import stable_product
 from skmice._storage import record
 from skmice._types import Array
-from skmice.pooling._design import Design
+from skmice.pooling._estimators._design import Design
+from skmice.pooling._spans import independent
 
-# A predictor is collinear when less than this share of its spread is its own, as in R's lm.
-_COLLINEAR = 1e-7
 _FAMILIES = {
     "binomial": "Binomial",
     "poisson": "Poisson",
@@ -77,17 +80,17 @@ class Coefficients:
         return np.add.reduce(np.multiply(product, gradient, order="C"), axis=1)
 
     def uncentred(self, n_terms: int) -> tuple[Array, Array]:
-        """Return all terms' estimates by fit, and their mean covariance; NaN where collinear."""
+        """Return all terms' estimates by fit, with their covariances; NaN where collinear."""
         m, outcomes, q = self.coef.shape
         shift: Array = np.eye(q)
         shift[0] -= self.center
         shift = np.kron(np.eye(outcomes), shift)
         at = np.add.outer(np.arange(outcomes) * n_terms, self.kept).ravel()
         estimates = np.full((m, outcomes * n_terms), np.nan)
-        within = np.full((outcomes * n_terms,) * 2, np.nan)
+        covariances = np.full((m, outcomes * n_terms, outcomes * n_terms), np.nan)
         estimates[:, at] = stable_product(self.coef.reshape(m, -1), shift.T)
-        within[np.ix_(at, at)] = shift @ self.covariance.mean(axis=0) @ shift.T
-        return estimates, within
+        covariances[:, at[:, None], at] = shift @ self.covariance @ shift.T
+        return estimates, covariances
 
 
 def run_all(function: Any, arguments: Iterable[tuple[Any, ...]], n_jobs: int | None) -> list[Any]:
@@ -110,7 +113,7 @@ def fit_coefficients(
     center[0] = 0.0
     kept = np.arange(len(center))
     for matrix in matrices:
-        kept = kept[_independent((matrix - center)[:, kept])]
+        kept = kept[independent((matrix - center)[:, kept])]
     _report_collinear(design.names, kept, n)
     tasks = (
         (solver, (matrix - center)[:, kept], y, errors)
@@ -130,20 +133,9 @@ def fit_coefficients(
     return Coefficients(kept, center[kept], coef, covariance, scale, max(float(dfcom), 1.0))
 
 
-def _independent(matrix: Array) -> list[int]:
-    """Choose the columns that do not depend on those before them."""
-    upper: Any = np.linalg.qr(matrix, mode="r")
-    upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
-    kept = list(range(matrix.shape[1]))
-    while len(weak := np.flatnonzero(np.abs(upper.diagonal()) < _COLLINEAR)):
-        del kept[weak[0]]
-        upper = np.linalg.qr(np.delete(upper, weak[0], axis=1), mode="r")
-    return kept[: len(matrix)]
-
-
 def spans_constant(matrix: Array) -> bool:
     """Tell whether some terms add up to a constant, as all levels of a category do."""
-    return matrix.shape[1] not in _independent(np.column_stack([matrix, np.ones(len(matrix))]))
+    return matrix.shape[1] not in independent(np.column_stack([matrix, np.ones(len(matrix))]))
 
 
 def _report_collinear(names: list[str], kept: Array, n: int) -> None:

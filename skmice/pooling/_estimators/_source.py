@@ -15,9 +15,8 @@ from skmice.chained._base import BaseImputer
 from skmice.chained._inputs import RowSettings
 from skmice.chained._settings import positions_of
 from skmice.imputations import Imputations
-from skmice.pooling._repeats import refuse_repeats
-from skmice.pooling._rules import check_m
-from skmice.pooling._tables import (
+from skmice.pooling._estimators._repeats import warn_of_repeats
+from skmice.pooling._estimators._tables import (
     Tables,
     from_imputations,
     from_tags,
@@ -25,6 +24,7 @@ from skmice.pooling._tables import (
     is_tagged,
     names_of,
 )
+from skmice.pooling._rules import check_m
 
 
 class Source:
@@ -69,7 +69,7 @@ class Source:
             return self._given
         self.no_gaps = not to_frame(self.table).isna().to_numpy().any()
         if self.no_gaps:
-            refuse_repeats(self.table)
+            warn_of_repeats(self.table)
         if outcome is None:
             wide = self.imputer.fit_transform(self.table, y)
         else:

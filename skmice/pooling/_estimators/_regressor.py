@@ -14,9 +14,15 @@ from skmice._checks import check_choice, check_flag, suggest
 from skmice._table import encode_series, learn_column
 from skmice._types import Array, Table
 from skmice.pooling._adapters import is_kind
-from skmice.pooling._base import BasePooling, Outcome
-from skmice.pooling._intervals import outcome_limits
-from skmice.pooling._models import FAMILY_NAMES, Solver, generalised, least_squares, spans_constant
+from skmice.pooling._estimators._base import BasePooling, Outcome
+from skmice.pooling._estimators._intervals import outcome_limits
+from skmice.pooling._estimators._models import (
+    FAMILY_NAMES,
+    Solver,
+    generalised,
+    least_squares,
+    spans_constant,
+)
 from skmice.pooling._r_squared import pooled_r_squared
 from skmice.pooling._rules import check_level, mean_and_deviations
 

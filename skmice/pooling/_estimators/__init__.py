@@ -1,0 +1,1 @@
+"""The estimators that impute, fit each table and pool in one step."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._checks import as_list, check_flag
+from skmice._exports._source import ID, IMP
 from skmice._table import container_of, from_frame, to_frame
 from skmice._table._combine import frame_of, stack_frames
 from skmice.imputations._cells import completed_frame
@@ -15,7 +16,6 @@ from skmice.imputations._cells import completed_frame
 if TYPE_CHECKING:
     from skmice.imputations._imputations import Imputations
 
-IMP, ID = ".imp", ".id"
 _FORMS = ("all", "stacked", "long", "broad", "repeated")
 
 

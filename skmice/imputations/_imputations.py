@@ -1,7 +1,7 @@
 """The sequence of completed tables."""
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from skmice._checks import position_of
+from skmice._exports import write_tables
 from skmice._table import container_of, copy_table, labels_of
 from skmice._table._combine import column_of, frame_of, index_of
 from skmice._types import Array, Label, Table
+from skmice._utils._files import PathLike
 from skmice.imputations import _forms, _joins, _long, _saving
 from skmice.imputations._cells import Cells, completed_table
-from skmice.imputations._files import PathLike
 
 
 class Imputations(Sequence[Any]):
@@ -24,7 +25,7 @@ class Imputations(Sequence[Any]):
     builds a new completed table on each access, in the container and dtypes that
     went in. Indexing counts from 0, and a slice gives an ``Imputations`` of those
     streams. Get one from an imputer's ``imputations_`` or ``impute``, or from
-    :meth:`from_long` or :meth:`load`.
+    :meth:`from_long`, :meth:`from_tables` or :meth:`load`.
 
     Examples
     --------
@@ -50,7 +51,7 @@ class Imputations(Sequence[Any]):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
-            "Imputations are made by an imputer, by Imputations.from_long or by Imputations.load."
+            "Imputations are made by an imputer, or by Imputations.from_long, from_tables or load."
         )
 
     @classmethod
@@ -196,19 +197,22 @@ class Imputations(Sequence[Any]):
     def from_long(
         cls, long: Table, *, imp: Label = ".imp", id: Label | None = ".id", where: Any = None
     ) -> Self:
-        """Reverse ``complete("long", include=True)``, as R's ``as.mids`` does.
+        """Read tables that are stacked, as by ``complete("long")`` or another program.
 
         Parameters
         ----------
         long : table
-            The incomplete data, numbered 0, and each completed table, in any order.
+            The completed tables, numbered from 1, and if you have it the incomplete
+            table, numbered 0. The rows may come in any order.
         imp : hashable, default=".imp"
             The column of imputation numbers.
         id : hashable or None, default=".id"
             The column that matches rows, and labels them unless it is 1, 2, 3, ...
             Without one, rows are matched by position.
-        where : table of bool, default=None
-            The imputed cells. By default, those that any imputation fills or changes.
+        where : table of bool, or dict, default=None
+            The imputed cells, as True or 1; a labelled table may hold only some of the
+            columns. A dict such as ``{"income": "income_flag"}`` names columns of flags
+            within ``long``. By default, the cells that differ between any two tables.
 
         Returns
         -------
@@ -216,6 +220,24 @@ class Imputations(Sequence[Any]):
             Without chain statistics.
         """
         return cls._from_cells(*_long.split_long(long, imp, id, where))
+
+    @classmethod
+    def from_tables(cls, tables: Iterable[Table], *, where: Any = None) -> Self:
+        """Read a list of completed tables, such as a data provider's files.
+
+        Parameters
+        ----------
+        tables : iterable of m tables
+            With the same columns, and the same rows in the same order.
+        where : table of bool, or dict, default=None
+            As in :meth:`from_long`.
+
+        Returns
+        -------
+        Imputations
+            Without chain statistics.
+        """
+        return cls._from_cells(*_long.split_tables(tables, where))
 
     def filter(self, condition: Any) -> Self:
         """Keep some rows, the same in every table.
@@ -319,9 +341,7 @@ class Imputations(Sequence[Any]):
         format : {"csv", "tsv", "parquet", "excel", "spss", "stata", "mplus"}, default=None
             By default, the one that the suffix stands for.
         """
-        from skmice._exports import export  # which itself builds on this package
-
-        export(self, path, format)
+        write_tables(self._table, self._cells, self._m, path, format)
 
     def __getstate__(self) -> dict[str, Any]:
         return _saving.to_tree(self)

@@ -1,6 +1,6 @@
 """Matplotlib figures of the gaps, the imputations and the pooled estimates, and a report."""
 
-from skmice.imputations._files import optional
+from skmice._utils._files import optional
 
 optional("matplotlib", "skmice.plot", extra="plot")
 

@@ -135,7 +135,6 @@ def test_from_long_keeps_overimputed_cells():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t[t[".imp"] > 0], "include=True"),
         (lambda t: t[t[".imp"] == 0], "no imputation"),
         (lambda t: t.iloc[:-1], "Imputation 2 has 2 rows"),
         (lambda t: t.assign(**{".imp": t[".imp"].where(t.index != 4)}), "row 5 holds nan"),

@@ -1,30 +1,42 @@
 """The long table as a workbook, in which text is never a formula."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from skmice._exports._clocks import DAY, SECOND
 from skmice._exports._source import ID, IMP, Source, Variable
-from skmice._exports._values import DAY, SECOND, as_text, floats, is_text, loses_digits
+from skmice._exports._values import as_text, floats, is_text, loses_digits, time_kind
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS, _DIGITS = 1_048_576, 16_384, 32_767, 15
 # Excel's calendar is wrong before this day.
 _FIRST_DAY = np.datetime64("1900-03-01", "us").astype("int64")
+# XML loses a carriage return, so Excel writes _x000D_; text of that shape needs escaping too.
+_ESCAPED = re.compile(r"\r|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def check_size(n: int, p: int, m: int) -> None:
+    """Refuse m tables of n rows and p columns if they do not fit on a sheet."""
+    rows, columns = n * (m + 1) + 1, p + 2
+    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise ValueError(
+            f"A sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns, but the long table "
+            f"has {rows:,} and {columns:,}. Write CSV or Parquet."
+        )
 
 
 def write(source: Source, path: Path) -> None:
     """Write one sheet. Everything is checked first, since a streamed sheet cannot be abandoned."""
     from openpyxl import Workbook
 
-    rows, columns = source.n * (source.m + 1) + 1, len(source.variables) + 2
-    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
-        raise ValueError(
-            f"A sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns, but the long table "
-            f"has {rows:,} and {columns:,}. Write CSV or Parquet."
-        )
-    variables = source.key_columns(IMP, ID) + [_for_sheet(v) for v in source.variables]
+    check_size(source.n, len(source.variables), source.m)
+    variables = source.key_columns(IMP, ID) + [
+        _for_sheet(v).restored("excel") for v in source.variables
+    ]
+    displays = [v.display_in("excel") for v in variables]
     for variable in variables:
         _check(variable)
     book = Workbook(write_only=True)
@@ -33,7 +45,7 @@ def write(source: Source, path: Path) -> None:
     sheet.append([_cell(sheet, v.name) for v in variables])
     for k in range(source.m + 1):
         for row in source.cut(variables, [k]).itertuples(index=False, name=None):
-            sheet.append([_cell(sheet, value) for value in row])
+            sheet.append([_cell(sheet, *each) for each in zip(row, displays, strict=True)])
     book.save(path)
 
 
@@ -49,8 +61,10 @@ def _for_sheet(variable: Variable) -> Variable:
     if family in ("date", "datetime"):
         if (numbers < _FIRST_DAY).any():
             return as_text(variable)
-        step, unit = (DAY, "D") if family == "date" else (1, "us")
+        step, unit = (DAY, "D") if time_kind(variable) == "date" else (1, "us")
         values = np.rint(np.nan_to_num(numbers) / step).astype("int64").view(f"M8[{unit}]")
+    elif family == "duration" and time_kind(variable) == "clock":
+        values = np.rint(np.nan_to_num(numbers)).astype("int64").view("m8[us]")
     elif family == "boolean":
         values = numbers == 1
     else:
@@ -73,16 +87,23 @@ def _check(variable: Variable) -> None:
             )
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: Any, value: Any, display: str = "") -> Any:
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import is_date_format
 
-    if not isinstance(value, str | float):
-        return value
+    if value is None or value == "":
+        return None
     # Left to guess, openpyxl takes "=..." for a formula and drops a float's last digit.
-    cell = WriteOnlyCell(
-        sheet, str(value).removesuffix(".0") if isinstance(value, float) else value
-    )
-    cell.data_type = "s" if isinstance(value, str) else "n"
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
-        cell.quotePrefix = True  # so that it stays text when the user edits it
+    if isinstance(value, str):
+        cell = WriteOnlyCell(sheet, _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+        cell.data_type = "s"
+        if value.startswith(("=", "+", "-", "@")):
+            cell.quotePrefix = True  # so that it stays text when the user edits it
+        return cell
+    number = isinstance(value, float)
+    cell = WriteOnlyCell(sheet, str(value).removesuffix(".0") if number else value)
+    if number:
+        cell.data_type = "n"
+    if display and is_date_format(display) == (cell.data_type == "d"):
+        cell.number_format = display
     return cell

@@ -1,12 +1,16 @@
 """The table of formats, and the one way in."""
 
+import tempfile
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from skmice._checks import check_choice
 from skmice._exports import _excel, _long, _mplus, _spss, _stata
-from skmice._exports._source import Filled, Source, read_source
+from skmice._exports._source import Filled, Source, Stored, read_source
 from skmice._types import Table
 from skmice._utils._files import PathLike, optional, replacing
 
@@ -59,10 +63,27 @@ def export(imputations: Any, path: PathLike, format: str | None = None) -> None:
 
 
 def write_tables(
-    table: Table, cells: Mapping[int, Filled], m: int, path: PathLike, format: str | None = None
+    table: Table,
+    cells: Mapping[int, Filled],
+    m: int,
+    path: PathLike,
+    format: str | None = None,
+    stored: Mapping[str, Stored] | None = None,
 ) -> None:
     """Write a table and its m completions. No file is replaced until all of them are complete."""
     write = _FORMATS[format_of(path, format)].write
-    source = read_source(table, cells, m)
+    source = read_source(table, cells, m, stored or {})
     with replacing(path) as scratch:
         write(source, scratch)
+
+
+def rehearse(frame: pd.DataFrame, m: int, path: Path, stored: Mapping[str, Stored]) -> None:
+    """Refuse before a run what could not be written after it, by writing the incomplete table."""
+    format = format_of(path)
+    if format == "excel":
+        _excel.check_size(len(frame), frame.shape[1], m)
+    if format in ("csv", "tsv"):  # text holds any cell
+        frame, stored = frame.head(1), {}
+    with tempfile.TemporaryDirectory(prefix="skmice-") as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the real export repeats them
+        _FORMATS[format].write(read_source(frame, {}, 0, stored), Path(folder, path.name))

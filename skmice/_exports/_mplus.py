@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from skmice._exports._clocks import DAY, SECOND
 from skmice._exports._names import legal_names
 from skmice._exports._source import Source, Variable
-from skmice._exports._values import DAY, SECOND, as_numbers, floats
+from skmice._exports._values import as_numbers, floats
 from skmice._table._families import TIMES
 
 _RESERVED = "all are at by is on pon pwith with xwith"

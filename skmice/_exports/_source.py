@@ -30,6 +30,15 @@ class Filled(Protocol):
 
 
 @dataclass
+class Stored:
+    """A column as the file that it came from has it. An export to that format writes it back."""
+
+    source: str  # text, excel, parquet, spss or stata
+    cells: Any
+    kept: Array  # the rows whose cells are written back
+
+
+@dataclass
 class Variable:
     """One column, and what the file it came from said about it."""
 
@@ -40,6 +49,10 @@ class Variable:
     value_labels: dict[Any, str] = field(default_factory=dict)
     missing_ranges: list[Any] = field(default_factory=list)
     missing_codes: dict[int, Any] = field(default_factory=dict)  # by row: why it has a gap
+    source: str = ""
+    display: str | None = None  # its format there; "" for times that the source shows as such
+    measure: str = ""
+    stored: Stored | None = None
 
     @property
     def family(self) -> str:
@@ -48,6 +61,27 @@ class Variable:
     def holding(self, values: Any, **changes: Any) -> "Variable":
         """Return a copy with converted values."""
         return replace(self, values=as_series(values), **changes)
+
+    def display_in(self, program: str) -> str:
+        """Return the column's own format, if it came from a file of this program."""
+        return self.display or "" if self.source == program else ""
+
+    def restored(self, program: str) -> "Variable":
+        """Put the file's own cells into a converted column, and spell draws like their donors."""
+        if self.stored is None or self.stored.source != program:
+            return self
+        cells, kept = self.stored.cells, np.flatnonzero(self.stored.kept)
+        values = self.values.to_numpy(np.result_type(cells), copy=True)
+        if len(draws := values[len(cells) :]):
+            donors = kept[
+                ~pd.Index(values[kept], values.dtype).duplicated() & pd.notna(values[kept])
+            ]
+            found = pd.Index(values[donors], values.dtype).get_indexer(
+                pd.Index(draws, values.dtype)
+            )
+            draws[found >= 0] = cells[donors[found[found >= 0]]]
+        values[kept] = cells[kept]
+        return self.holding(values)
 
 
 @dataclass
@@ -82,7 +116,9 @@ class Source:
         return keys + ([Variable(row, pd.Series(everywhere + 1), everywhere[:0])] if row else [])
 
 
-def read_source(table: Table, cells: Mapping[int, Filled], m: int) -> Source:
+def read_source(
+    table: Table, cells: Mapping[int, Filled], m: int, stored: Mapping[str, Stored]
+) -> Source:
     """Collect the columns. Named levels of a pandas index come first, as columns."""
     table = to_frame(table)
     # pandas copies attrs deeply in every operation, and a codebook can be large.
@@ -105,6 +141,10 @@ def read_source(table: Table, cells: Mapping[int, Filled], m: int) -> Source:
                 dict(book.get("value_labels", {}).get(label, {})),
                 list(book.get("missing_ranges", {}).get(label, [])),
                 _by_position(book.get("missing_cells", {}).get(label), series),
+                book.get("source", ""),
+                book.get("display_formats", {}).get(label),
+                book.get("measures", {}).get(label, ""),
+                stored.get(label),
             )
         )
     names = pd.Index([v.name for v in variables])

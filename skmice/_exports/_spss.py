@@ -1,28 +1,30 @@
 """An SPSS file in the layout of its own multiple imputation."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from skmice._checks import warn
+from skmice._exports._clocks import SECOND, clock_of
 from skmice._exports._names import legal_names
 from skmice._exports._source import Source, Variable
 from skmice._exports._values import (
-    SECOND,
+    as_c_text,
     as_numbers,
-    as_text,
     floats,
     is_text,
+    level_names,
     loses_digits,
     shortened,
+    time_kind,
 )
 from skmice._table._families import TIMES
 
 _KEY = "Imputation_"
 _RESERVED = "all and by eq ge gt le lt ne not or to with"
 _NAME = r"[^\W\d_]([\w.@#$]*[\w@#$])?"
-_EPOCH = 12_219_379_200  # seconds from 14 October 1582 to 1970
-_TIME_FORMATS = {"date": "SDATE10", "datetime": "DATETIME20", "duration": "F12.3"}
+_TIME_FORMATS = {"date": "SDATE10", "datetime": "DATETIME20", "clock": "TIME11"}
 _MOST_BYTES = 32_767
 
 
@@ -58,11 +60,22 @@ def write(source: Source, path: Path) -> None:
 
 def _converted(variable: Variable, n: int) -> Variable:
     if variable.family in TIMES:
-        seconds = floats(variable) / SECOND + (0 if variable.family == "duration" else _EPOCH)
-        return variable.holding(seconds, value_labels={}, missing_ranges=[])
+        clock = clock_of("spss", _time_format(variable))
+        seconds = clock.to_numbers(floats(variable)) if clock else floats(variable) / SECOND
+        if variable.source != "spss":
+            return variable.holding(seconds, value_labels={}, missing_ranges=[])
+        return _with_missing_codes(variable.holding(seconds).restored("spss"), n, float)
     if _has_text_codes(variable) or is_text(variable) or loses_digits(variable):
         return _with_missing_codes(_text(variable), n, str)
     return _with_missing_codes(as_numbers(variable), n, float)
+
+
+def _time_format(variable: Variable) -> str:
+    own = variable.display_in("spss")
+    clock = clock_of("spss", own)
+    if clock and (clock.kind == "duration") == (variable.family == "duration"):
+        return own
+    return _TIME_FORMATS.get(time_kind(variable), "F12.3")
 
 
 def _has_text_codes(variable: Variable) -> bool:
@@ -78,13 +91,15 @@ def _text_labels(variable: Variable) -> dict[str, str]:
 
 
 def _text(variable: Variable) -> Variable:
-    labels, texts = _text_labels(variable), as_text(variable).values.tolist()
-    code_of = {text: code for code, text in labels.items() if variable.family == "category"}
+    labels, texts = _text_labels(variable), as_c_text(variable, "SPSS")
+    code_of = {
+        text: code for code, text in level_names(labels).items() if variable.family == "category"
+    }
     if any(len(text.encode()) > _MOST_BYTES for text in texts if text):
         raise ValueError(
             f"Column {variable.name!r} has text beyond SPSS's {_MOST_BYTES:,} bytes; shorten it."
         )
-    coded = np.array([code_of.get(text, text) or "" for text in texts], dtype=object)
+    coded = np.array([code_of.get(text, text) for text in texts], dtype=object)
     return variable.holding(coded, value_labels=labels)
 
 
@@ -107,17 +122,23 @@ def _with_missing_codes(variable: Variable, n: int, kind: type) -> Variable:
 
 
 def _measure(variable: Variable) -> str:
+    if variable.family == "category" and variable.values.cat.ordered:
+        return "ordinal"
+    if variable.measure in ("nominal", "ordinal", "scale"):
+        return variable.measure
     if variable.family == "category":
-        return "ordinal" if variable.values.cat.ordered else "nominal"
+        return "nominal"
     nominal = variable.family == "boolean" or is_text(variable) or variable.name == _KEY
     return "nominal" if nominal else "scale"
 
 
 def _display(given: Variable, written: Variable) -> str | None:
     if given.family in TIMES:
-        return _TIME_FORMATS[given.family]
+        return _time_format(given)
     if written.values.dtype.kind != "f":
         return None
+    if (own := written.display_in("spss")) and not re.match(r"A(HEX)?\d", own):
+        return own
     numbers = written.values.dropna().to_numpy()
     digits = len(f"{np.abs(numbers).max(initial=0):.0f}")
     decimals = 0 if (numbers == np.floor(numbers)).all() else 2

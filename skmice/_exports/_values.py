@@ -1,23 +1,74 @@
 """Turn columns into the numbers and text that statistical packages know."""
 
+import json
 import numbers
+from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmice._checks import warn
+from skmice._exports._clocks import DAY
 from skmice._exports._source import Variable
 from skmice._table._families import NUMBERS, TIMES, numbers_of
 from skmice._types import Array
 
-SECOND, DAY = 1e6, 86_400e6  # in microseconds, the unit of numbers_of
+
+def spell(value: Any) -> str:
+    """Write a code or level as a user would type it."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if whole else value)
+
+
+def level_names(labels: dict[Any, str]) -> dict[Any, str]:
+    """Name the level of each labelled code. Two codes with one label must stay two levels."""
+    counts = Counter(labels.values())
+    return {
+        code: text if counts[text] == 1 and text else f"{text} ({spell(code)})".strip()
+        for code, text in labels.items()
+    }
+
+
+def is_nested(series: pd.Series) -> bool:
+    """Whether a column holds Arrow's lists, structs or maps."""
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return False
+    kind = series.dtype.pyarrow_dtype
+    return bool(getattr(kind, "storage_type", kind).num_fields)
 
 
 def as_text(variable: Variable) -> Variable:
     """Spell out each value; gaps become None."""
-    gaps = variable.values.isna().tolist()
-    pairs = zip(variable.values.tolist(), gaps, strict=True)
-    return variable.holding(np.array([None if gap else str(x) for x, gap in pairs], dtype=object))
+    pairs = zip(variable.values.tolist(), variable.values.isna().tolist(), strict=True)
+    return variable.holding(np.array([None if gap else _text(x) for x, gap in pairs], dtype=object))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, default=_text)
+    return value.hex() if isinstance(value, bytes) else str(value)
+
+
+def as_c_text(variable: Variable, program: str) -> list[str]:
+    """Spell out each value for SPSS or Stata, in which a gap is empty and NUL ends a text."""
+    texts = [text or "" for text in as_text(variable).values.tolist()]
+    if any("\0" in text for text in texts):
+        raise ValueError(
+            f"Column {variable.name!r} holds a NUL character, at which {program} would cut the "
+            "text. Remove it, or write CSV or Parquet."
+        )
+    return texts
+
+
+def time_kind(variable: Variable) -> str:
+    """Say how to show a column of times: as a date, datetime, clock, or duration in seconds."""
+    family = variable.family
+    if variable.display is None or family == "date":
+        return family
+    if family == "duration":
+        return "clock"
+    return "datetime" if np.nansum(floats(variable) % DAY) else "date"
 
 
 def is_text(variable: Variable) -> bool:
@@ -47,15 +98,16 @@ def as_numbers(variable: Variable) -> Variable:
     if variable.family == "boolean":
         return variable.holding(floats(variable), value_labels={0: "False", 1: "True"})
     known = {code: text for code, text in variable.value_labels.items() if _is_number(code)}
+    named = level_names(variable.value_labels)
     if variable.family != "category" and not is_text(variable):
         return variable.holding(floats(variable), value_labels=known)
     values = pd.Categorical(as_text(variable).values if is_text(variable) else variable.values)
-    levels, code_of = values.categories.tolist(), {text: code for code, text in known.items()}
+    levels, code_of = values.categories.tolist(), {named[code]: code for code in known}
     codes = [level if _is_number(level) else code_of.get(level) for level in levels]
     if None in codes or len(set(codes)) < len(codes):
         codes = list(range(1, len(levels) + 1))
         known = dict(zip(codes, map(str, levels), strict=True))
-        variable = variable.holding(values, missing_ranges=[], missing_codes={})
+        variable = variable.holding(values, missing_ranges=[], missing_codes={}, display=None)
     coded = np.array([*codes, np.nan], dtype=float)[values.codes]
     return variable.holding(coded, value_labels=known)
 

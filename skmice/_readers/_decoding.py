@@ -4,6 +4,7 @@ import codecs
 import re
 
 from skmice._checks import warn
+from skmice._readers._options import flag
 from skmice._utils._files import optional
 
 # The mark of UTF-32 begins with that of UTF-16, so it goes first.
@@ -19,20 +20,26 @@ _CODE_PAGES += ["cp932", "cp949", "gb18030", "big5"]
 _FOREIGN_WORD = re.compile(rb"[^\x00-\x2f;]*[\x80-\xff][^\x00-\x2f;]*")
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """Decode by the flag, else by the byte-order mark, else as UTF-8, else by a stated guess."""
-    encoding = encoding or _marked(data) or _unmarked(data)
+def encoding_of(data: bytes, given: str | None) -> str:
+    """Go by the flag, else by the byte-order mark, else take UTF-8, else make a stated guess."""
+    return given or _marked(data) or _unmarked(data)
+
+
+def as_utf8(data: bytes, encoding: str) -> bytes:
+    """Check a file's bytes, and give them as UTF-8 without a mark."""
+    if encoding == "utf-8" and data.isascii():
+        return data
     try:
-        return data.decode(encoding).lstrip("\ufeff")
+        return data.decode(encoding).lstrip("\ufeff").encode()
     except LookupError:
         raise ValueError(
-            f"--encoding {encoding} is unknown. Common ones are utf-8, cp1252 and utf-16."
+            f"{flag('encoding', encoding)} is unknown. Common ones are utf-8, cp1252 and utf-16."
         ) from None
     except UnicodeDecodeError as error:
         line = len((data[: error.start].decode(encoding, "replace") + ".").splitlines())
         raise ValueError(
             f"Line {line} is not valid {encoding}. Retype that line, or name the file's "
-            "encoding with --encoding."
+            f"encoding with {flag('encoding')}."
         ) from None
 
 
@@ -44,7 +51,7 @@ def _unmarked(data: bytes) -> str:
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > len(data[:2000]) / 4 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if _decodes(data, "utf-8"):
+    if data.isascii() or _decodes(data, "utf-8"):
         return "utf-8"
     if re.search(rb"[\x01-\x08]", data[:2000]):
         raise ValueError("This is not a text file. Give it the suffix of its format.")
@@ -57,7 +64,7 @@ def _unmarked(data: bytes) -> str:
     encoding = "cp1252" if western and _decodes(data, "cp1252") else _guess(words)
     warn(
         f"The file is not UTF-8. It was read as {encoding}, which gives "
-        f"{words[0].decode(encoding, 'replace')!r}; if that is wrong, pass --encoding."
+        f"{words[0].decode(encoding, 'replace')!r}; if that is wrong, pass {flag('encoding')}."
     )
     return encoding
 
@@ -71,14 +78,17 @@ def _is_western(words: list[bytes]) -> bool:
 
 
 def _guess(words: list[bytes]) -> str:
-    detector = optional("charset_normalizer", "Guessing an encoding (or pass --encoding)")
+    detector = optional("charset_normalizer", f"Guessing an encoding (or pass {flag('encoding')})")
     matches = list(detector.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES))
     if not matches:
-        raise ValueError("The file is not UTF-8. Name its encoding, as in --encoding cp1252.")
+        example = flag("encoding", "cp1252")
+        raise ValueError(f"The file is not UTF-8. Name its encoding, as in {example}.")
     best = matches[0]
     if any(m.chaos <= best.chaos and m.coherence > best.coherence - 0.1 for m in matches[1:]):
         readings = ", ".join(f"{m.encoding} gives {str(m)[:12]!r}" for m in matches)
-        raise ValueError(f"The file is not UTF-8. Name its encoding with --encoding: {readings}.")
+        raise ValueError(
+            f"The file is not UTF-8. Name its encoding with {flag('encoding')}: {readings}."
+        )
     return best.encoding
 
 

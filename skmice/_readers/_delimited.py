@@ -1,4 +1,4 @@
-"""Split CSV and TSV files into rows of cells."""
+"""Split CSV and TSV files into columns of cells."""
 
 import contextlib
 import csv
@@ -6,72 +6,188 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from skmice._readers._decoding import decode
-from skmice._readers._layout import Grid
-from skmice._readers._options import Options
+import numpy as np
+
+from skmice._readers import _texts
+from skmice._readers._cells import Typed
+from skmice._readers._decoding import as_utf8, encoding_of
+from skmice._readers._layout import Body, Row, find_body, find_header, fitting_rows, names_of
+from skmice._readers._options import Options, flag
+from skmice._readers._texts import Texts
+from skmice._types import Array
 
 # On a tie the comma loses, since it also occurs inside numbers and names.
 _DELIMITERS = "\t;|,"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
+_SAMPLE, _BLOCK = 1 << 22, 1 << 24
 
 
-def read_delimited(path: Path, options: Options) -> Grid:
-    """Return every row with the number of the line on which it starts."""
-    text = decode(path.read_bytes(), options.encoding).rstrip("\x1a")
-    # Blanking these lines, rather than removing them, keeps the line numbers.
-    declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE)
-    text = text[declared.end() :] if declared else text
-    if text.startswith("```"):
-        text = re.sub(r"(?m)^```\w*(?=\r?$)", "", text)
-    delimiter = _given(options.delimiter) or (declared[1] if declared else _detect(text))
-    if delimiter == " ":
-        text = re.sub(r"(?m) +(?=\r?$)", "", text)
+@dataclass(frozen=True)
+class Layout:
+    """How a text file is written."""
+
+    encoding: str
+    delimiter: str
+    header: list[str]
+    first_line: int  # of the data, from 1
+
+    @property
+    def names(self) -> list[str]:
+        return names_of(self.header)
+
+
+def sniff(path: Path, options: Options) -> Layout:
+    """Find a file's layout from its beginning, for those who read it in parts."""
+    with path.open("rb") as file:
+        data = file.read(_SAMPLE)
+    if len(data) == _SAMPLE:  # end on a whole line, and in UTF-16 or UTF-32 on a whole character
+        data = data[: data.rfind(b"\n") // 4 * 4 if 0 in data[:8] else data.rfind(b"\n")]
+    with _long_cells():
+        return _lay_out(data, options)[0]
+
+
+def read_delimited(path: Path, options: Options) -> Body:
+    """Return the table in a text file."""
+    with _long_cells():
+        layout, data = _lay_out(path.read_bytes(), options)
+        columns, lines = _split_by_arrow(data, layout) or _split(data, layout, options)
+    return find_body(layout.header, columns, lines, layout.delimiter, options)
+
+
+@contextlib.contextmanager
+def _long_cells() -> Iterator[None]:
+    before = csv.field_size_limit(2**31 - 1)
     try:
-        return _split(text, delimiter)
-    except ValueError:  # the csv module takes padding after a closing quote for an error
-        return _split(re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text), delimiter)
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _lay_out(data: bytes, options: Options) -> tuple[Layout, bytes]:
+    encoding = encoding_of(data, options.encoding)
+    data = as_utf8(data, encoding).rstrip(b"\x1a")
+    # Blanking these lines, rather than removing them, keeps the line numbers.
+    declared = re.match(rb'"?sep=([ -~\t])"?(?=[\r\n])', data, re.IGNORECASE)
+    data = data[declared.end() :] if declared else data
+    if data.startswith(b"```"):
+        data = re.sub(rb"(?m)^```\w*(?=\r?$)", b"", data)
+    delimiter = _given(options.delimiter) or (declared[1].decode() if declared else _detect(data))
+    if delimiter == " ":
+        data = re.sub(rb"(?m)(?<! ) +(?=\r?$)", b"", data)
+    return Layout(encoding, delimiter, *find_header(_rows(data, delimiter), options)), data
 
 
 def _given(delimiter: str | None) -> str | None:
     delimiter = _NAMED.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise ValueError(f"--delimiter must be one character, tab or space; got {delimiter!r}.")
+        raise ValueError(
+            f"{flag('delimiter')} must be one character, tab or space; got {delimiter!r}."
+        )
     return delimiter
 
 
-def _reader(text: str, delimiter: str, strict: bool) -> Any:
-    lines = io.StringIO(text, newline="")
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _lines(data: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8", "replace", newline="")
 
 
-def _detect(text: str) -> str:
+def _detect(data: bytes) -> str:
     """Choose the delimiter that gives the most rows one width."""
 
     def agreeing_rows(delimiter: str) -> int:
-        widths: Counter[int] = Counter()
-        with contextlib.suppress(csv.Error):
-            for row in itertools.islice(_reader(text[:1_000_000], delimiter, False), 200):
-                widths[len(row)] += 1
+        rows = csv.reader(_lines(data[:_SAMPLE]), delimiter=delimiter, skipinitialspace=True)
+        widths = Counter(map(len, itertools.islice(rows, 200)))
         count = max((count for width, count in widths.items() if width > 1), default=0)
         return count if count >= widths[1] / 2 else 0
 
-    best = max(_DELIMITERS, key=agreeing_rows)
-    return best if agreeing_rows(best) else ","
+    counts = {delimiter: agreeing_rows(delimiter) for delimiter in _DELIMITERS}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
 
 
-def _split(text: str, delimiter: str) -> Grid:
-    grid, reader, line = Grid([], [], delimiter), _reader(text, delimiter, True), 1
+def _rows(data: bytes, delimiter: str) -> Iterator[Row]:
+    """Split by the csv module, which wants no padding around a quoted cell."""
+    end = re.escape(delimiter)
+    padded = re.compile(rf'(?:^|{end}) +"|" +(?:[{end}\r\n]|\Z)')
+    # Each match begins at the start of a cell and takes the whole of it.
+    cell = re.compile(rf' *+("(?:[^"]|"")*+(?:" *(?=[{end}\r\n]|\Z)|\Z))|[^{end}\r\n]+')
+    line, source, spaced = 1, _lines(data), delimiter == " "
+    for text in source:
+        if '"' in text and not spaced and padded.search(text):
+            text = cell.sub(lambda found: found[1].rstrip(" ") if found[1] else found[0], text)
+        rest = itertools.chain([text], source)  # a quoted cell may run on
+        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=spaced, strict=True)
+        try:
+            yield line, next(reader)
+        except csv.Error as error:
+            raise ValueError(
+                f"Line {line} opens a quotation mark that does not close at the end of its cell "
+                f"({error}). Close or remove it."
+            ) from None
+        line += reader.line_num
+
+
+def _split(data: bytes, layout: Layout, options: Options) -> tuple[list[Typed], Array]:
+    """Split any file, or say on which line that fails."""
+    rows = (row for row in _rows(data, layout.delimiter) if row[0] >= layout.first_line)
+    lines, cells = [], []
+    for line, row in fitting_rows(rows, layout.header, options):
+        lines.append(line)
+        cells += row
+    width = len(layout.header)
+    return [Typed(*Texts(cells[j::width]).factorize()) for j in range(width)], np.array(lines)
+
+
+def _split_by_arrow(data: bytes, layout: Layout) -> tuple[list[Typed], Array] | None:
+    """Split a regular file many times faster. None if Arrow might differ from ``_split``."""
+    delimiter = layout.delimiter
+    if not _texts.has_arrow() or delimiter == " " or not delimiter.isascii():
+        return None
+    import pyarrow as pa
+    import pyarrow.csv
+
+    ends = itertools.islice(re.finditer(rb"\r\n?|\n", data), layout.first_line - 1)
+    start, stop = max((end.end() for end in ends), default=0), len(data)
+    while data[stop - 1] in b"\r\n":
+        stop -= 1
+    body, quoted = pa.py_buffer(data)[start:stop], data.find(b'"', start) >= 0
+    names = [str(j) for j in range(len(layout.header))]
     try:
-        for row in reader:
-            grid.rows.append(row)
-            grid.lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"Line {line} opens a quotation mark that does not close at the end of its cell "
-            f"({error}). Close or remove it."
-        ) from None
-    return grid
+        if quoted and not _quoted_strictly(body, delimiter):
+            return None
+        table = pyarrow.csv.read_csv(
+            body,
+            # Wide files need large blocks, since each block holds an array for every column.
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    cells, heights = table.columns[::-1], np.ones(len(table), int)
+    del table  # so that each column's texts are freed once it is coded
+    columns = [Typed(*Texts(cells.pop()).factorize()) for _ in names]
+    count = data.count(b"\n", start, stop) + 1
+    for column in columns if count > len(heights) and quoted else ():
+        if column.text.fit(".*\n.*").any():
+            heights += np.array([text.count("\n") for text in column.text.objects()])[column.codes]
+    if heights.sum() != count:  # blank lines, which leave the line numbers unknown
+        return None
+    return columns, layout.first_line + np.cumsum(heights) - heights
+
+
+def _quoted_strictly(body: Any, delimiter: str) -> bool:
+    """Whether each opening quotation mark is closed at its cell's end. Arrow does not check."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    end = rf"\x{ord(delimiter):02x}\r\n"
+    cell = rf'(?:"(?:[^"]|"")*"| *(?:[^" {end}][^{end}]*)?)'
+    offsets = pa.py_buffer(np.array([0, body.size], np.int64))
+    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, body])
+    return bool(pc.match_substring_regex(whole, f"^{cell}(?:[{end}]{cell})*$")[0].as_py())

@@ -1,52 +1,52 @@
 """Decide which cells are gaps."""
 
+import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmice._checks import warn
-from skmice._readers._numbers import plain_number
+from skmice._readers._cells import Cells
 from skmice._readers._options import flag
+from skmice._types import Array
 
-_ALWAYS = {"", "NA", "<NA>", "NaT", ".", "?", "\\N"}
-_ALWAYS |= {"#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NV"}
-_ANY_CASE = {"n/a", "n.a.", "nan", "null"}
+GAP = (
+    r"|NA|<NA>|NaT|\.|\?|\\N|#(?:N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NV)|"
+    r"(?i:n/a|n\.a\.|nan|null)"
+)
 # Among numbers these can only be gaps. Among words they may be answers.
-_AMONG_NUMBERS = {"na", "-", "--", "\u2013", "\u2014", "..", "...", "missing", "unknown"}
-_CODES = {sign * code for sign in (1, -1) for code in (9, 99, 999, 9999, 99999, 999999)}
-
-
-def is_gap(cell: Any) -> bool:
-    """Whether a cell is a usual spelling of a gap."""
-    return type(cell) is str and (cell in _ALWAYS or cell.lower() in _ANY_CASE)
-
-
-def is_gap_among_numbers(cell: Any) -> bool:
-    """Whether a cell is a gap, provided that its column holds numbers or dates."""
-    return is_gap(cell) or (type(cell) is str and cell.lower() in _AMONG_NUMBERS)
+AMONG_NUMBERS = GAP + "|(?i:na|--?|\u2013|\u2014|[.]{2,3}|missing|unknown)"
+# What surveys use for "refused", "does not know" and the like: 9, 98, 997, 8888, 99.9.
+_CODE = re.compile(r"-?(9+[5-8]?|7+|8+|66+|99+\.9+)")
+_MOST_CODES = 6
 
 
 def numeric_codes(codes: Sequence[str]) -> list[float]:
     """Return the values of those missing codes that are numbers, so that -99 matches -99.0."""
-    spelled = (plain_number(code, ".") or plain_number(code, ",") for code in codes)
-    return [float(text) for text in spelled if text is not None]
+    spelled = (re.sub(r",(?=\d{3}\b)", "", code).replace(",", ".") for code in codes)
+    return [float(text) for text in spelled if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", text)]
 
 
-def report_spellings(name: str, spellings: Sequence[str], levels: Sequence[str] = ()) -> None:
+def report_spellings(cells: Cells, gaps: Array, among_words: bool) -> None:
     """Say which cells were taken for gaps, unless that is plain."""
-    countries = bool(levels) and all(len(level) == 2 and level.isupper() for level in levels)
-    odd = [text for text in spellings if text and (text != "NA" or countries)]
+    odd = [text for text in dict.fromkeys(cells.text[gaps].objects()) if text]
+    if "NA" in odd and not (among_words and cells.text[~gaps].fit("[A-Z]{2}").all()):  # Namibia
+        odd.remove("NA")
     if odd:
-        remedy = f" If it is an answer, pass {flag('keep', odd[0])}." if levels else ""
-        warn(f"In column {name!r}, {' and '.join(map(repr, odd))} was read as missing.{remedy}")
+        name = cells.options.name
+        remedy = flag("keep", odd[0]) + ("" if among_words else f" and {flag('categorical', name)}")
+        warn(
+            f"In column {name!r}, {' and '.join(map(repr, odd))} was read as missing. If it is an "
+            f"answer, pass {remedy}."
+        )
 
 
-def report_doubtful_levels(name: str, levels: Sequence[str], keep: Sequence[str]) -> None:
+def report_doubtful_levels(cells: Cells, keep: Sequence[str]) -> None:
     """Point out levels that may be gaps."""
-    for level in levels:
-        if level not in keep and (is_gap_among_numbers(level) or level == "None"):
+    name = cells.options.name
+    for level in dict.fromkeys(cells.text[cells.others(f"{AMONG_NUMBERS}|None")].objects()):
+        if level not in keep:
             warn(
                 f"In column {name!r}, {level!r} was read as an answer. If it marks a gap, pass "
                 f"{flag('missing', f'{name}={level}')}."
@@ -54,14 +54,40 @@ def report_doubtful_levels(name: str, levels: Sequence[str], keep: Sequence[str]
 
 
 def report_doubtful_codes(name: str, series: pd.Series) -> None:
-    """Point out a value such as -99 that lies far from all others."""
-    values = np.unique(series.dropna().to_numpy(float))
-    for code, rest in (
-        ((values[0], values[1:]), (values[-1], values[:-1])) if len(values) > 2 else ()
-    ):
-        distance = np.abs(rest - code).min()
-        if code in _CODES and (distance > np.ptp(rest) or code < 0 <= rest.min()):
-            warn(
-                f"In column {name!r}, {code:.0f} lies far from the other values. If it marks a "
-                f"gap, pass {flag('missing', f'{name}={code:.0f}')}."
-            )
+    """Point out values such as -99, or 998 and 999, that lie far from all others."""
+    values = series.to_numpy(float, na_value=np.nan)
+    if not len(values) or not any(_is_code(end.reduce(values)) for end in (np.fmin, np.fmax)):
+        return
+    values = np.unique(values[~np.isnan(values)])
+    # Below zero, -1 and -2 often keep -8 and -9 company.
+    low = _run([x < 0 and (_is_code(x) or x in range(-6, 0)) for x in values[:_MOST_CODES]])
+    high = _run([x > 0 and _is_code(x) for x in values[::-1][:_MOST_CODES]])
+    above = _far(values[low:], high)
+    below = _far(-values[: len(values) - above][::-1], low)
+    rest = values[low : len(values) - above]
+    if low and len(rest) > 1 and rest[0] >= 0 and np.diff(values[: low + 1]).max() > 2:
+        below = low
+    codes = [f"{x:.15g}" for x in (*values[:below], *values[len(values) - above :])]
+    if any(len(code) > 1 or code == "9" for code in codes):
+        flags = [flag("missing", f"{name}={code}") for code in codes]
+        lie, mark = ("lie", "they mark gaps") if len(codes) > 1 else ("lies", "it marks a gap")
+        warn(
+            f"In column {name!r}, {' and '.join(codes)} {lie} far from the other values. If "
+            f"{mark}, pass {' and '.join(flags)}."
+        )
+
+
+def _is_code(value: float) -> bool:
+    return _CODE.fullmatch(f"{value:.15g}") is not None
+
+
+def _run(marks: list[bool]) -> int:
+    return [*marks, False].index(False)
+
+
+def _far(values: Array, most: int) -> int:
+    """Count the last of some sorted values that lie further off than the others are spread."""
+    for k in range(min(most, len(values) - 2), 0, -1):
+        if values[-k] - values[-k - 1] > values[-k - 1] - values[0]:
+            return k
+    return 0

@@ -2,9 +2,13 @@
 
 import shlex
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from skmice._checks import position_of
+
+# Whether messages are to name keyword arguments, and not flags.
+IN_PYTHON = ContextVar("IN_PYTHON", default=False)
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,7 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     date_format: Sequence[str] = ()
+    zone: Sequence[str] = ()  # NAME=OFFSET
     sheet: str | None = None
     header: int | None = None
     skip: Sequence[int] = ()
@@ -53,9 +58,9 @@ def by_column(options: Options, names: list[str]) -> list[ColumnOptions]:
     kinds = _kinds(options, names)
     for name, _ in missing:
         if name is not None:
-            position_of(name, names, "--missing")
+            position_of(name, names, flag("missing"))
     for name in options.exclude:
-        position_of(name, names, "--exclude")
+        position_of(name, names, flag("exclude"))
     columns = []
     for name in names:
         excluded = name in options.exclude or bool(options.needed and not options.needed(name))
@@ -74,14 +79,19 @@ def _kinds(options: Options, names: list[str]) -> dict[str, tuple[str, Sequence[
             if kind == "ordinal" and text not in names and "=" in text:
                 name, listed = split_setting(text, names)
                 levels = [level.strip() for level in listed.split("|" if "|" in listed else ",")]
-            position_of(name, names, f"--{kind}")
+            position_of(name, names, flag(kind))
             if kinds.setdefault(name, (kind, levels))[0] != kind:
-                raise ValueError(f"Column {name!r} is given as --{kinds[name][0]} and --{kind}.")
+                both = f"{flag(kinds[name][0])} and {flag(kind)}"
+                raise ValueError(f"Column {name!r} is given as {both}.")
     return kinds
 
 
-def flag(name: str, value: object) -> str:
-    """Spell a flag so that it can be pasted into a shell."""
-    text = str(value)
+def flag(name: str, value: object = None) -> str:
+    """Spell a flag so that it can be pasted into a shell, or into a call of ``read_table``."""
+    if IN_PYTHON.get():
+        return f"{name}=" + ("..." if value is None else repr(value))
+    name, text = name.replace("_", "-"), str(value)
+    if value is None:
+        return f"--{name}"
     joint = "=" if text.startswith("-") else " "
     return f"--{name}{joint}{shlex.quote(text) if text.isprintable() else repr(text)}"

@@ -45,6 +45,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHARACTER", help="one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--date-format", **repeated("FORMAT", "such as %%d/%%m/%%Y; may be repeated"))
+    add("--zone", **repeated("NAME=OFFSET", "such as CST=-06:00; may be repeated"))
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--header", type=whole(0), metavar="LINE", help="the line of the names; 0 for none")
     add("--skip", type=whole(1), **repeated("LINE", "a line to leave out; may be repeated"))

@@ -1,6 +1,8 @@
 """``skmice impute``: from a file with gaps to a file of completed tables."""
 
+import contextlib
 import os
+import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._exports import format_of, targets
+from skmice._exports import Stored, format_of, rehearse, targets, write_tables
+from skmice._exports._values import spell
 from skmice._readers import Dataset
-from skmice._readers._labelled import spell
-from skmice._readers._numbers import looks_numeric
+from skmice._readers._numbers import are_numeric
 from skmice._readers._options import flag
+from skmice._readers._texts import Texts
+from skmice._table._schema import learn_column
+from skmice._utils._files import replacing
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part
@@ -47,14 +52,34 @@ def run(args: Namespace) -> None:
             "or impute the original file."
         )
     table = modelled_part(data.frame, args)
+    passed = [*args.exclude, *(name for name, series in table.items() if _names_rows(series))]
+    frame, stored = data.verbatim(passed), data.stored(passed)
+    frame.attrs = _with_code_labels(data)
+    saved = output.suffix.lower() == SAVED
+    if saved:
+        with tempfile.TemporaryDirectory(prefix="skmice-") as folder:
+            Imputations._from_cells(frame, {}, 1).save(Path(folder, output.name))
+    else:
+        rehearse(frame, args.m, output, stored)
     imputer = fit_imputer(table, args)
-    result = _with_excluded(imputer.imputations_, data)
-    (result.save if output.suffix.lower() == SAVED else result.export)(output)
+    result = _with_excluded(imputer.imputations_, frame)
+    with contextlib.ExitStack() as stack:  # if either file fails, neither is replaced
+        if args.report:
+            report(imputer, stack.enter_context(replacing(args.report)), title=Path(args.file).name)
+        if saved:
+            result.save(output)
+        else:
+            write_tables(frame, result._cells, args.m, output, stored=stored)
+    _report_respelled(data.frame, stored, output)
     _report_lost_kinds(table, output)
     _summarise(imputer.imputations_, args, imputer.random_state)
     if args.report:
-        report(imputer, Path(args.report).expanduser(), title=Path(args.file).name)
         print(f"Wrote the report to {printable(args.report)}.")
+
+
+def _names_rows(series: pd.Series) -> bool:
+    """Whether a column holds names or free text, which the imputer only passes on."""
+    return series.dtype == object and learn_column(series.name, series).kind == "identifier"
 
 
 def _check_targets(args: Namespace, output: Path) -> None:
@@ -77,9 +102,8 @@ def _check_targets(args: Namespace, output: Path) -> None:
             raise ValueError(f"The folder {str(file.parent)!r} does not exist or is read-only.")
 
 
-def _with_excluded(result: Imputations, data: Dataset) -> Imputations:
-    """Put the excluded columns back in their places, and attach the labels."""
-    frame = data.frame.copy(deep=False)
+def _with_excluded(result: Imputations, frame: pd.DataFrame) -> Imputations:
+    """Put the excluded columns back in their places."""
     places = frame.columns.get_indexer(result._table.columns)
     cells = {int(places[j]): column for j, column in result._cells.items()}
     chains = []
@@ -87,7 +111,6 @@ def _with_excluded(result: Imputations, data: Dataset) -> Imputations:
         assert chain is not None
         chains.append(np.full((frame.shape[1], *chain.shape[1:]), np.nan))
         chains[-1][places] = chain
-    frame.attrs = _with_code_labels(data)
     return Imputations._from_cells(frame, cells, len(result), *chains)
 
 
@@ -101,13 +124,31 @@ def _with_code_labels(data: Dataset) -> dict[str, Any]:
     return data.codebook | {"value_labels": labels} if labels else data.codebook
 
 
+def _report_respelled(frame: pd.DataFrame, stored: dict[str, Stored], output: Path) -> None:
+    """Cells that other programs would misread are not written back as typed."""
+    target = {".csv": "text", ".tsv": "text", ".xlsx": "excel"}.get(output.suffix.lower())
+    examples = {
+        name: column.cells[lost.argmax()]
+        for name, column in stored.items()
+        if column.source == target and (lost := frame[name].notna().to_numpy() & ~column.kept).any()
+    }
+    if examples:
+        name, more = next(iter(examples)), len(examples) - 1
+        others = f" (and {more} more)" if more else ""
+        tell(
+            "note",
+            f"In column {name!r}{others}, cells such as {examples[name]!r:.60} are written in the "
+            f"standard spelling, with the same value. {flag('exclude', name)} keeps them as typed.",
+        )
+
+
 def _report_lost_kinds(table: pd.DataFrame, output: Path) -> None:
     """Read back as numbers, the codes of categories would be fitted as a slope."""
     if output.suffix.lower() not in (".csv", ".tsv", ".xlsx", ".parquet"):
         return
     for name, series in table.items():
         levels = series.cat.categories if series.dtype == "category" else []
-        if len(levels) and all(looks_numeric(str(level)) for level in levels):
+        if len(levels) and are_numeric(Texts([str(level) for level in levels])).all():
             tell(
                 "note",
                 f"The numbers in {name!r} may be read back from {output.name} as amounts. "

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._readers._labelled import spell
+from skmice._exports._clocks import spell_duration
+from skmice._exports._values import is_nested, spell
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._model import add_model, build_imputer, modelled_part
@@ -14,6 +15,7 @@ from skmice.pooling._display import _number
 
 SUMMARY = "show how a file is read and would be imputed"
 _SHOWN_LEVELS, _SHOWN_CHARACTERS = 4, 20
+_TIMES = {"M": "date", "m": "time"}
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -33,7 +35,7 @@ def run(args: Namespace) -> None:
         kind = setup.kinds.get(name, "excluded")
         plan = _plan(setup.method.get(name, ""), predictors.get(name, 0)) if series.hasnans else "-"
         plan = "cluster" if name == args.cluster else plan
-        shown = "date" if kind == "numeric" and series.dtype.kind == "M" else kind
+        shown = _TIMES.get(series.dtype.kind, kind) if kind == "numeric" else kind
         rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))
     print(
         f"{len(frame):,} rows, {frame.shape[1]:,} columns, {gaps.to_numpy().sum():,} missing "
@@ -54,10 +56,15 @@ def _values(series: pd.Series) -> str:
     seen = series.dropna()
     if seen.empty:
         return ""
+    if is_nested(series):
+        return "lists or records"
+    if series.dtype.kind == "m":
+        ends = (spell_duration(x.total_seconds() * 1e6) for x in (seen.min(), seen.max()))
+        return " to ".join(ends)
     if series.dtype.kind in "iuf":
         ends = (spell(x) if float(x).is_integer() else _number(x) for x in (seen.min(), seen.max()))
         return " to ".join(ends)
-    if series.dtype.kind in "mM":
+    if series.dtype.kind == "M":
         return f"{seen.min()} to {seen.max()}".replace(" 00:00:00", "")
     ordered = series.dtype == "category" and series.cat.ordered
     values = seen.cat.categories if series.dtype == "category" else sorted(set(map(str, seen)))

@@ -50,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as from `| head`; Python flushes once more when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
         tell("error", _describe(error))
         return 1
     return 0
@@ -61,4 +63,6 @@ def _describe(error: Exception) -> str:
         return f"{error.strerror}: {str(error.filename)!r}."
     if isinstance(error, MemoryError):
         return "Out of memory. Lower -m or --jobs, or --exclude columns with many levels."
-    return str(error)
+    if isinstance(error, ValueError | TypeError | OSError | ImportError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. `python -X dev -m skmice ...` shows where it arose."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skmice._readers import _texts
 from tests.readers.reading import read_noting, values
 
 CLEAN = """\
@@ -28,8 +29,14 @@ def dates(spelling):
     return re.sub(r"2024-\d\d-\d\d", lambda m: pd.Timestamp(m[0]).strftime(spelling), CLEAN)
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=["by arrow", "without arrow"])
+def read(tmp_path, request, monkeypatch):
+    """Read text. Even a few cells go through Arrow, or else none do."""
+    if request.param == "by arrow":
+        monkeypatch.setattr(_texts, "FEW", 1)
+    else:
+        monkeypatch.setattr(_texts, "has_arrow", lambda: False)
+
     def read(content, **options):
         path = tmp_path / "data.CSV"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -61,8 +68,6 @@ SAME = {
     "thousands spaces": SEMICOLONS.replace("1234", "1\u202f234"),
     "exponent": CLEAN.replace("1234.5", "1.2345E+03"),
     "minus sign": CLEAN.replace(",-3", ",\u22123"),
-    "brackets": CLEAN.replace(",-3", ",(3)"),
-    "trailing minus": CLEAN.replace(",-3", ",3-"),
     "wide digits": CLEAN.replace("12,", "\uff11\uff12,"),
     "capitals": CLEAN.replace("true", "TRUE", 1),
     "NA": CLEAN.replace(",,", ",NA,").replace("\n,", "\nNA,"),
@@ -86,6 +91,8 @@ def test_same_table_and_nothing_to_say(read, content):
         (CLEAN.replace("01,,", "01,#DIV/0!,"), "'#DIV/0!' was read as missing"),
         (CLEAN.replace("01,,", "01,-,").replace("\n,", "\nn/a,"), "--keep n/a"),
         (CLEAN.replace("1234.5", '"$1,234.5"'), "without the sign $"),
+        (CLEAN.replace(",-3", ",(3)"), "'(3)' was read as a negative number"),
+        (CLEAN.replace(",-3", ",3-"), "--categorical change"),
     ],
 )
 def test_same_table_with_a_note(read, content, note):

@@ -74,11 +74,12 @@ def _encode_columns(frame: pd.DataFrame, schema: Schema) -> Encoded:
         if column.kind != "numeric":
             rows = np.flatnonzero(np.isnan(values) & ~pd.isna(series.array))
             if len(rows):
-                encoded.foreign[j] = rows, _hash_values(series.iloc[rows])
+                encoded.foreign[j] = rows, hash_values(series.iloc[rows])
     return encoded
 
 
-def _hash_values(series: pd.Series) -> Array:
+def hash_values(series: pd.Series) -> Array:
+    """Hash the values that have no number."""
     # An id read as 7 in one batch and as 7.0 in another is the same id.
     texts = [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in series.tolist()]
     return pd.util.hash_array(np.array(texts, dtype=object))

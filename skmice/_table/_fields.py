@@ -148,6 +148,19 @@ class _TimeField(Field):
         return as_json(time.date() if day else time), number
 
 
+class _PeriodField(Field):
+    def __init__(self, column: Column) -> None:
+        super().__init__(column)
+        self.wanted = f"a period such as '{pd.Period('2024-03-31', column.unit)}'"
+
+    def read(self, value: Any) -> tuple[Any, float]:
+        if isinstance(value, str) and not re.match(r"\s*\d{4}", value):  # the year comes first
+            raise ValueError
+        if not isinstance(value, pd.Period):
+            value = pd.Period(str(value).strip(), self.column.unit)
+        return str(value), float(encode_series(pd.Series([value]), self.column)[0])
+
+
 class _LevelField(Field):
     def __init__(self, column: Column) -> None:
         super().__init__(column)
@@ -196,4 +209,6 @@ def field_of(column: Column) -> Field:
         return Field(column)
     if column.categorical:
         return _LevelField(column)
+    if column.family == "period":
+        return _PeriodField(column)
     return _NumberField(column) if column.family in NUMBERS else _TimeField(column)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skmice._checks import warn
 from skmice._table._containers import container_of
-from skmice._table._encode import Encoded, _hash_values
+from skmice._table._encode import Encoded, hash_values
 from skmice._table._fields import Field, field_of, is_gap
 from skmice._table._schema import Schema
 from skmice._types import Array
@@ -122,4 +122,4 @@ def _folded(key: Any) -> str:
 
 
 def _hashed(values: dict[int, Any]) -> tuple[Array, Array]:
-    return np.array(list(values)), _hash_values(pd.Series(list(values.values()), dtype=object))
+    return np.array(list(values)), hash_values(pd.Series(list(values.values()), dtype=object))

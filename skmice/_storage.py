@@ -29,6 +29,11 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
     return register
 
 
+def tag_of(value: Any) -> str | None:
+    """Return the tag of a record, or None for any other value."""
+    return _TAG_OF.get(type(value))
+
+
 def store_as(
     tag: str, kinds: Iterable[type], write: Callable[[Any], Any], read: Callable[[Any], Any]
 ) -> None:

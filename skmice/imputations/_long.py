@@ -70,7 +70,8 @@ def split_tables(tables: Any, where: Any) -> tuple[Table, dict[int, Cells], int]
     frames = [frame[frames[0].columns] for frame in frames]
     long = long_frame(frames, range(1, len(frames) + 1), row=None)
     original, cells, m = split_long(long, IMP, None, where)
-    original.index, original.columns = frames[0].index, frames[0].columns
+    original.index = frames[0].index
+    original.columns = frames[0].columns[frames[0].columns.isin(original.columns)]  # but the flags
     return from_frame(original, given[0]), cells, m
 
 

@@ -12,6 +12,7 @@ from skmice.plot._models import forest, transformations
 from skmice.plot._report import report
 from skmice.plot._scatter import scatter
 from skmice.plot._streams import cells, trace
+from skmice.plot._survival import survival
 
 __all__ = [
     "amputation_box",
@@ -26,6 +27,7 @@ __all__ = [
     "report",
     "scatter",
     "strip",
+    "survival",
     "trace",
     "transformations",
 ]

@@ -77,7 +77,9 @@ def forest(
 
     Parameters
     ----------
-    result : PooledResult, or a fitted PoolingRegressor or PoolingClassifier
+    result : PooledResult, fitted PoolingRegressor or PoolingClassifier, or DataFrame
+        A DataFrame is a ``summary()``, or a result of :mod:`skmice.summaries`. It is drawn
+        as it is, so it takes no ``level`` or ``exponentiate``.
     terms : label or list of labels, default=None
         The terms to show, from the top. By default all, the intercept included.
     level : float, default=0.95
@@ -99,16 +101,14 @@ def forest(
     >>> plot.forest(model, ["age", "bmi"]).get_xlabel()
     'estimate and 95% interval'
     """
-    if not isinstance(result, PooledResult | PoolingRegressor | PoolingClassifier):
-        raise TypeError(
-            f"Got a {type(result).__name__}; pass the result of pool, or a fitted "
-            "PoolingRegressor or PoolingClassifier."
-        )
-    table = _select(result.summary(level, exponentiate=exponentiate), terms)
+    table = _select(_summary_of(result, level, exponentiate), terms)
+    level, null = table.attrs.get("level", level), table.attrs.get("null", 0)
+    exponentiate = table.attrs.get("scale") == "log" and null == 1
     estimate, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy(dtype=float).T
     ax, y = one_panel(ax, (8, 1.2 + 0.28 * len(table))), np.arange(len(table))
     ax.set_xscale("log" if exponentiate else "linear")
-    ax.axvline(1 if exponentiate else 0, color=NEUTRAL, linewidth=0.8, linestyle="--")
+    if null is not None:
+        ax.axvline(null, color=NEUTRAL, linewidth=0.8, linestyle="--")
     # Under separation a limit can be endless, and its line then runs to the edge.
     ends = np.array([estimate, low, high])
     drawable = (ends > 1e-100) & (ends < 1e100) if exponentiate else np.isfinite(ends)
@@ -128,6 +128,19 @@ def forest(
         ax.text(1.02, at, words, va="center", fontsize="small", transform=ax.get_yaxis_transform())
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def _summary_of(result: Any, level: float, exponentiate: bool) -> pd.DataFrame:
+    if isinstance(result, PooledResult | PoolingRegressor | PoolingClassifier):
+        return result.summary(level, exponentiate=exponentiate)
+    if not {"estimate", "conf_low", "conf_high"} <= set(getattr(result, "columns", ())):
+        raise TypeError(
+            f"Got a {type(result).__name__}; pass the result of pool, a fitted PoolingRegressor "
+            "or PoolingClassifier, or a summary with estimates and limits."
+        )
+    if exponentiate or level not in (0.95, result.attrs.get("level")):
+        raise ValueError("This table has its limits already. Set level and scale where it is made.")
+    return result
 
 
 def _select(table: pd.DataFrame, terms: Any) -> pd.DataFrame:

@@ -205,7 +205,9 @@ class PooledResult(Displayed):
             "t": self.t,
         }
         table = pd.DataFrame(columns, index=self._index())
-        table.attrs.update(m=self.m, dfcom=self.dfcom, rule=self.rule)
+        table.attrs.update(m=self.m, dfcom=self.dfcom, rule=self.rule, level=level)
+        if exponentiate:
+            table.attrs.update(scale="log", null=1)
         return table
 
     def contrast(self, weights: Any) -> "PooledResult":

@@ -31,6 +31,10 @@ WAYS = {
     "shuffled": lambda: Imputations.from_long(
         WITH_FLAGS.iloc[[0, 1, 2, 3, 11, 6, 9, 4, 7, 10, 5, 8]], where={"income": "a", "owner": "b"}
     ),
+    "list with columns": lambda: Imputations.from_tables(
+        [t.assign(a=FLAGS["income"], b=FLAGS["owner"]) for t in TABLES],
+        where={"income": "a", "owner": "b"},
+    ),
     "list": lambda: Imputations.from_tables(iter(TABLES), where=FLAGS == 1),
 }
 

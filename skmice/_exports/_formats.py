@@ -4,7 +4,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -52,14 +52,9 @@ def format_of(path: PathLike, format: str | None = None) -> str:
 
 
 def targets(path: PathLike, format: str | None, m: int) -> list[Path]:
-    """Return every file that ``export`` writes."""
+    """Return every file that ``write_tables`` writes."""
     target = Path(path).expanduser().resolve()
     return [target, *(_mplus.companions(target, m) if format_of(path, format) == "mplus" else [])]
-
-
-def export(imputations: Any, path: PathLike, format: str | None = None) -> None:
-    """Write an ``Imputations``."""
-    write_tables(imputations._table, imputations._cells, len(imputations), path, format)
 
 
 def write_tables(

@@ -79,7 +79,8 @@ def _converted(variable: Variable) -> Variable:
         coded = as_numbers(variable)
         if variable.family == "category" and not all(map(_can_label, coded.value_labels)):
             coded = as_numbers(variable.holding(variable.values, value_labels={}))
-        coded.display = coded.display_in("stata")
+        own = coded.display_in("stata")
+        coded.display = None if re.fullmatch(r"%[-~]?\d+s", own) else own  # once text, now numbers
     if (coded.values.abs() >= _MOST_NUMBER).any():
         raise ValueError(
             f"Column {variable.name!r} holds infinity or nearly so, which Stata would take for a "

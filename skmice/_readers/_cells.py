@@ -25,7 +25,7 @@ _PADDING = re.compile(r"^[\s\0\u200b\ufeff]+|(?<![\s\0\u200b\ufeff])[\s\0\u200b\
 def tidy(cell: str) -> str:
     """Remove the differences between texts that nobody can see."""
     if cell.isascii():
-        return cell.strip(" \t\r\n\0")
+        return cell.strip(" \t\r\n\0\x1a")
     return unicodedata.normalize("NFC", _PADDING.sub("", cell)).replace("\xa0", " ")
 
 

@@ -1,5 +1,6 @@
 """Decide what each column of cells holds, and convert it."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -124,7 +125,9 @@ def _kind(cells: Cells, options: Options) -> str:
         )
     if cells.mostly(_dates.date_cells(cells, formats)):
         return "dates"
-    if cells.mostly(_dates.duration_cells(cells, formats)):
+    # Among other text, 6:10 may be a range or a score; a workbook's stored times are certain.
+    spans = _dates.duration_cells(cells, formats)
+    if spans.all() or (cells.mostly(spans) and (spans & cells.stored).any()):
         return "durations"
     return "numbers" if cells.mostly(numbers) and not codes else "text"
 
@@ -193,7 +196,8 @@ def _report_near_twins(cells: Cells, merged: bool) -> None:
     for typed, level in zip(
         cells.typed.text[cells.places].objects(), cells.text.objects(), strict=True
     ):
-        twin_typed, twin = first.setdefault("".join(level.casefold().split()), (typed, level))
+        key = "".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
+        twin_typed, twin = first.setdefault(key, (typed, level))
         if twin_typed != typed:
             twins.setdefault(merged and twin == level, (twin_typed, typed))
     for same, (one, other) in twins.items():
@@ -205,15 +209,17 @@ def _report_near_twins(cells: Cells, merged: bool) -> None:
 
 def _report_numbers_in_text(cells: Cells) -> None:
     name, numbers = cells.options.name, _numbers.numeric_cells(cells)
+    spans = _dates.duration_cells(cells, ())
     if numbers.all() and len(numbers):
         code = cells.text.first(cells.others(_numbers.CODE)) or cells.text.first(numbers)
         warn(
             f"Column {name!r} was kept as text, for values such as {code!r}. If they are "
             f"amounts, pass {flag('numeric', name)}."
         )
-    elif numbers.any() or cells.mostly(cells.others(_WITH_UNIT)):
+    elif numbers.any() or cells.mostly(spans | cells.others(_WITH_UNIT)):
+        word = cells.text.first(~numbers & (spans.all() | ~spans))
         warn(
-            f"Column {name!r} was read as categories, because of text such as "
-            f"{cells.text.first(~numbers)!r:.60}. If it holds amounts, remove the text or name it "
-            f"with {flag('missing')}; {flag('categorical', name)} confirms the categories."
+            f"Column {name!r} was read as categories, because of text such as {word!r:.60}. If it "
+            f"holds amounts, remove the text or name it with {flag('missing')}; "
+            f"{flag('categorical', name)} confirms the categories."
         )

@@ -1,5 +1,6 @@
 """Split CSV and TSV files into columns of cells."""
 
+import codecs
 import contextlib
 import csv
 import io
@@ -146,11 +147,15 @@ def _split_by_arrow(data: bytes, layout: Layout) -> tuple[list[Typed], Array] | 
     delimiter = layout.delimiter
     if not _texts.has_arrow() or delimiter == " " or not delimiter.isascii():
         return None
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):  # lines are counted by \n
+        return None
     import pyarrow as pa
     import pyarrow.csv
 
     ends = itertools.islice(re.finditer(rb"\r\n?|\n", data), layout.first_line - 1)
     start, stop = max((end.end() for end in ends), default=0), len(data)
+    if data.startswith(codecs.BOM_UTF8, start):  # Arrow would drop it from the cell
+        return None
     while data[stop - 1] in b"\r\n":
         stop -= 1
     body, quoted = pa.py_buffer(data)[start:stop], data.find(b'"', start) >= 0

@@ -40,8 +40,8 @@ def read_excel(path: Path, options: Options) -> Body:
         title = _choose(book, options.sheet, lambda name: _extent(archive.read(parts[name])))
         xml = archive.read(parts[title])
         height, _, width = _extent(xml)
-        far = f"its values span {height:,} rows and {width:,} columns; delete the stray ones"
-        check_size(height * width * _BYTES_PER_CELL, path, far)
+        span = f"its values span {height:,} rows and {width:,} columns"
+        check_size(height * width * _BYTES_PER_CELL, path, f"{span}; delete strays, or save as CSV")
         sheet = book.get_sheet_by_name(title)
         rows = sheet.to_python(skip_empty_area=False)
         _add_errors(xml, rows)
@@ -104,7 +104,7 @@ def _extent(xml: bytes) -> tuple[int, int, int]:
     """Return the last row, and the first and last column, that hold a value; from 1."""
     end = max(xml.rfind(tag) for tag in (b"</v>", b":v>", b"</is>", b":is>", b"</f>"))
     last = re.match(rb' r="[A-Z]*(\d+)', xml[xml.rfind(b' r="', 0, max(end, 0)) :][:30])
-    columns = [_column(x) + 1 for x in set(re.findall(rb' r="([A-Z]+)\d+"[^>/]*><[^/]', xml))]
+    columns = [_column(x) + 1 for x in set(re.findall(rb' r="([A-Z]+)\d+"[^>/]*>\s*<[^/]', xml))]
     if end >= 0 and not columns:  # cells need not name their places
         return xml.count(b"row>"), 1, 2
     return int(last[1]) if last else 0, min(columns, default=0), max(columns, default=0)

@@ -99,10 +99,7 @@ def _without_missing(
     coded = series.isin(letters)
     for limits in meta.missing_ranges.get(name, []):
         low, high = limits["lo"], limits["hi"]
-        if not text:  # pyreadstat gives LOWEST and HIGHEST as NaN
-            limits["lo"], limits["hi"] = np.nan_to_num([low, high], nan=np.inf).tolist()
-            limits["lo"] = -np.inf if np.isnan(low) else low
-        coded |= series == low if text else series.between(limits["lo"], limits["hi"])
+        coded |= series == low if text else series.between(low, high)
     codes = series[coded].to_dict()
     if text:  # these formats have no other gap in text
         return series.mask(coded | series.isna() | (series == "")), codes
@@ -116,9 +113,10 @@ def _as_times(
     clock = clock_of(program, display, series.to_numpy())
     if clock is None or options.kind == "numeric":
         return None
-    numbers = series.mask(series.isin(numeric_codes(options.missing))).to_numpy()
-    if not (far := clock.is_beyond(numbers)).any():
-        return pd.Series(clock.to_times(numbers))
+    numbers = series.to_numpy()
+    beyond = clock.is_beyond(numbers)
+    if not (far := beyond & ~np.isin(numbers, numeric_codes(options.missing))).any():
+        return pd.Series(clock.to_times(np.where(beyond, np.nan, numbers)))
     if not options.excluded:
         name, code = options.name, spell(numbers[far][0])
         warn(

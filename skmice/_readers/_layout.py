@@ -76,7 +76,7 @@ def _guess_header(head: list[Row]) -> int:
     at = 0 if unnamed else next(i for i, count in enumerate(counts) if count > max(counts) / 2)
     line, cells = head[at][0], Texts([tidy(spelled(cell)) for cell in head[at][1]])
     numbers = cells[are_numeric(cells)].objects().tolist()
-    years = len(numbers) > 1 and all(re.fullmatch(r"(19|20)\d\d", text) for text in numbers)
+    years = len(numbers) > 1 and all(re.fullmatch(r"(1[6-9]|20)\d\d", text) for text in numbers)
     if numbers and not (years and numbers == sorted(set(numbers))):
         raise ValueError(
             f"Line {line} should name the columns, but holds the number {numbers[0]}. Pass "

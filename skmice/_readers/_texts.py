@@ -36,8 +36,8 @@ class Texts:
     def __getitem__(self, marks: Array) -> "Texts":
         if marks.dtype != bool:
             return Texts(self._values.take(marks))
-        if marks.all():
-            return self
+        if marks.all() or not marks.any():
+            return self if marks.all() else Texts([])
         return Texts(self._values.filter(marks) if self._in_arrow else self._values[marks])
 
     def objects(self) -> Array:

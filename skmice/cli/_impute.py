@@ -1,6 +1,7 @@
 """``skmice impute``: from a file with gaps to a file of completed tables."""
 
 import contextlib
+import dataclasses
 import os
 import tempfile
 from argparse import ArgumentParser, Namespace
@@ -103,15 +104,24 @@ def _check_targets(args: Namespace, output: Path) -> None:
 
 
 def _with_excluded(result: Imputations, frame: pd.DataFrame) -> Imputations:
-    """Put the excluded columns back in their places."""
+    """Put the excluded columns back in their places, and give days no time of day."""
     places = frame.columns.get_indexer(result._table.columns)
     cells = {int(places[j]): column for j, column in result._cells.items()}
+    for j, column in cells.items():
+        if not column.copied and _holds_days(frame.iloc[:, j]):
+            days = [pd.array(draw).round("D") for draw in column.draws]
+            cells[j] = dataclasses.replace(column, draws=days)
     chains = []
     for chain in (result._chain_mean, result._chain_var):
         assert chain is not None
         chains.append(np.full((frame.shape[1], *chain.shape[1:]), np.nan))
         chains[-1][places] = chain
     return Imputations._from_cells(frame, cells, len(result), *chains)
+
+
+def _holds_days(series: pd.Series) -> bool:
+    naive = isinstance(series.dtype, np.dtype) and series.dtype.kind == "M"
+    return naive and series.equals(series.dt.normalize())
 
 
 def _with_code_labels(data: Dataset) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import sys
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -268,3 +269,18 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(ImportError, match=r"pyreadstat.*\[io\]"):
         impute(load_nhanes()).export(tmp_path / "a.sav")
+
+
+def test_a_saved_codebook_reaches_spss(tmp_path):
+    """The fixture is ``skmice impute`` of an SPSS file with these labels and formats."""
+    Imputations.load(Path(__file__).with_name("codebook.skmice")).export(tmp_path / "a.sav")
+    read = pyreadstat.read_sav(
+        tmp_path / "a.sav", user_missing=True, disable_datetime_conversion=True
+    )
+    found, meta = read
+    assert found[["k", "stay"]][:3].to_numpy().tolist() == [[1, 93_600], [2, 60], [9, 0]]
+    assert meta.variable_value_labels == {"k": {1: "other", 2: "other", 9: "refused"}}
+    assert (meta.original_variable_types["stay"], meta.variable_measure["k"]) == (
+        "DTIME12",
+        "scale",
+    )

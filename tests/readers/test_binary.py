@@ -71,6 +71,57 @@ def test_a_formula_without_a_result_is_no_gap(tmp_path):
         read_noting(path)
 
 
+def test_amounts_stored_or_typed_in_one_column(tmp_path):
+    rows = [
+        ["stay", "at", "share", "seen", "shift"],
+        [dt.timedelta(hours=26), dt.time(13, 30), 0.125, dt.datetime(2024, 1, 31, 8), 1.5],
+        ["50:30:00", "2:15 PM", "12.3%", "2024-02-01 09:30", 0.25],
+        ["1 day, 2:00:00", "00:00:01", " 7 % ", "31 Mar 2024", -0.5],
+        [None, "n/a", 1, "-", None],
+    ]
+
+    def change(sheet):
+        for i in range(2, 6):
+            sheet[f"C{i}"].number_format, sheet[f"E{i}"].number_format = "0.0%", "h:mm"
+
+    frame = read_noting(workbook(tmp_path / "a.xlsx", change, data=rows))[0].frame
+    hours = {name: values(frame[name] / pd.Timedelta(hours=1)) for name in ("stay", "at", "shift")}
+    assert hours == {
+        "stay": [26, 50.5, 26, None],
+        "at": [13.5, 14.25, 1 / 3600, None],
+        "shift": [36, 6, -12, None],
+    }
+    assert values(frame["share"]) == [0.125, 0.123, 0.07, 1]
+    days = ["2024-01-31 08:00", "2024-02-01 09:30", "2024-03-31"]
+    assert values(frame["seen"]) == [*map(pd.Timestamp, days), None]
+
+
+def test_true_is_not_one_and_an_error_value_is_reported(tmp_path):
+    rows = [["mixed", "x"], [True, 1], [1, "#REF!"], ["one", 3]]
+    data, notes = read_noting(workbook(tmp_path / "a.xlsx", data=rows))
+    assert values(data.frame["mixed"]) == ["True", "1", "one"]
+    assert "'#REF!' was read as missing" in notes
+
+
+def test_the_calendar_of_1904(tmp_path):
+    def change(sheet):
+        sheet.parent.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+
+    rows = [["day", "stay"], [dt.date(2024, 1, 31), dt.timedelta(hours=26)]]
+    frame = read_noting(workbook(tmp_path / "a.xlsx", change, data=rows))[0].frame
+    assert frame.iloc[0].tolist() == [pd.Timestamp(2024, 1, 31), pd.Timedelta(hours=26)]
+
+
+def test_stray_formatting_is_no_data(tmp_path):
+    def change(sheet):
+        sheet["XFD1048576"].number_format = "0.00"
+
+    path = workbook(
+        tmp_path / "a.xlsx", change, notes=[["Read me"]], data=[["a", "b"], [1, 2], [3, 4]]
+    )
+    assert read_noting(path)[0].frame.to_dict("list") == {"a": [1, 3], "b": [2, 4]}
+
+
 @pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".sav", ".dta", ".sas7bdat", ".xpt"])
 @pytest.mark.parametrize("content", [b"", b"a,b\n1,2\n" * 99])
 def test_a_file_of_another_format(tmp_path, suffix, content):

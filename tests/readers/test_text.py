@@ -1,12 +1,18 @@
 """Delimited files as people save them."""
 
+import csv
+import datetime as dt
+import io
+import random
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from skmice._readers import _texts
+from skmice._readers import Options, _texts
+from skmice._readers._delimited import read_delimited
 from tests.readers.reading import read_noting, values
 
 CLEAN = """\
@@ -204,6 +210,164 @@ def test_day_or_month_first(read):
 def test_offsets_become_one_zone(read):
     table, _ = read("t,x\n2024-01-01T10:00+01:00,1\n2024-07-01T10:00+02:00,2\n")
     assert table["t"] == [pd.Timestamp("2024-01-01 09:00Z"), pd.Timestamp("2024-07-01 08:00Z")]
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *(f"15:00:00{zone}" for zone in ("+02:00", "+0200", "+02", " +02:00", " UTC+02:00")),
+        *(f"15:00 {zone}" for zone in ("GMT+2", "UTC +2", "GMT+0200 (CEST)", "+0200 CEST", "CEST")),
+        *("15:00 Europe/Paris", "15:00+02:00[Europe/Paris]", "13:00Z", "13:00 UTC", "13:00 GMT"),
+        *("9:00 AM EDT", "08:00 GMT-5", "6:30 pm UTC+5:30", "08:00 UTC\u22125"),
+    ],
+)
+def test_zones_in_each_spelling(read, time):
+    assert read(f"t\n2024-07-10 {time}\n") == ({"t": [pd.Timestamp("2024-07-10 13:00Z")]}, "")
+
+
+def test_a_zone_in_doubt(read):
+    content = "t\n2024-01-10 07:00 CST\n"
+    with pytest.raises(ValueError, match="--zone CST=-06:00"):
+        read(content)
+    for meaning in ("-06:00", "America/Chicago"):
+        assert read(content, zone=[f"CST={meaning}"])[0] == {
+            "t": [pd.Timestamp("2024-01-10 13:00Z")]
+        }
+    with pytest.raises(ValueError, match="change of the clocks"):
+        read("t\n2024-10-27 02:30 Europe/Paris\n")
+
+
+def test_dates_of_other_centuries_and_to_the_nanosecond(read):
+    table = read("a,b\n1492-10-12,2024-01-01 00:00:00.000000001\n")[0]
+    assert table == {
+        "a": [dt.datetime(1492, 10, 12)],
+        "b": [pd.Timestamp(2024, 1, 1, nanosecond=1)],
+    }
+
+
+@pytest.mark.parametrize(
+    ("cells", "guess", "note", "remedy", "other"),
+    [
+        (
+            "1:30 2:45",
+            pd.Timedelta("90min"),
+            "--date-format %M:%S",
+            {"date_format": ["%M:%S"]},
+            pd.Timedelta("90s"),
+        ),
+        (
+            "01.02.2024 03.04.2024",
+            pd.Timestamp(2024, 2, 1),
+            "--date-format %m.%d.%Y",
+            {"date_format": ["%m.%d.%Y"]},
+            pd.Timestamp(2024, 1, 2),
+        ),
+        ("50- 55- 60-", "50-", "--numeric x", {"numeric": ["x"]}, -50),
+        ("50- 55 60", -50, "--categorical x", {"categorical": ["x"]}, "50-"),
+        ("12% 7%", 12, "--categorical x", {"categorical": ["x"]}, "12%"),
+        ("6:10 11:15 1:5", "6:10", "--missing", {"missing": ["1:5"]}, pd.Timedelta("370min")),
+    ],
+)
+def test_a_guess_names_its_column_and_its_remedy(read, cells, guess, note, remedy, other):
+    content = "\n".join(["x", *cells.split()])
+    table, notes = read(content)
+    assert table["x"][0] == guess
+    assert "'x'" in notes and note in notes
+    assert read(content, **remedy)[0]["x"][0] == other
+
+
+def test_thousands_inferred_from_another_column_get_a_note(read):
+    table, notes = read("a;b\n1.234;0,5\n")
+    assert table["a"] == [1234] and "'a'" in notes and "--decimal ." in notes
+
+
+@pytest.mark.parametrize(
+    ("twin", "note"), [("NewYork", "two"), ("new  york", "two"), ("New York ", "one")]
+)
+def test_levels_that_differ_in_case_or_spacing(read, twin, note):
+    assert f"count as {note} level" in read(f"x\nNew York\n{twin}\n")[1]
+
+
+@pytest.mark.parametrize(
+    ("others", "codes"),
+    [
+        (range(30, 71), [998, 999]),
+        (range(30, 71), [-99, -98]),
+        (range(30, 71), [-99, 777, 999]),
+        (range(30, 100), [999]),
+        (range(200), [-9, -8, -1]),
+        (range(1, 6), [97, 98, 99]),
+        (range(30, 100), []),
+        (range(-9, 10), []),
+        (range(1, 10), []),
+    ],
+)
+def test_several_missing_codes(read, others, codes):
+    notes = read("\n".join(map(str, ["x", *others, *codes])))[1]
+    assert list(map(int, re.findall(r"--missing x=(-?\d+)", notes))) == codes
+
+
+def test_long_cells(read):
+    limit, text = csv.field_size_limit(), "word, " * 30_000 + "end"
+    assert read(f'a,b\n"{text}",1\n')[0]["a"] == [text]
+    assert csv.field_size_limit() == limit
+
+
+def test_line_numbers_count_the_lines_of_a_cell(read):
+    with pytest.raises(ValueError, match="line 6 has 'x'"):
+        read('a,b\n"one\ntwo\r\nthree",1\nc,2\nd,x\n')
+
+
+def test_arrow_and_the_csv_module_split_alike(tmp_path, monkeypatch):
+    r, path = random.Random(0), tmp_path / "a.csv"
+    pieces = [
+        "a",
+        "b c",
+        "1",
+        "",
+        " ",
+        '"',
+        '"x"',
+        '"x,y"',
+        '"x\ny"',
+        '"x\ry"',
+        '""',
+        ' "z" ',
+        "\0",
+        "\ufeff",
+    ]
+
+    def outcome():
+        try:
+            body = read_delimited(path, Options(header=1, delimiter=","))
+        except ValueError as error:
+            return str(error)
+        return [column.by_row().tolist() for column in body.columns], body.lines.tolist()
+
+    for _ in range(400):
+        ends = r.choices(["\n", "\r\n", "\r", "\n\n"], [9, 9, 1, 1], k=3)
+        cells = ["".join(r.choices(pieces, k=r.choice([1] * 9 + [2]))) for _ in range(6)]
+        rows = [f"{cells.pop()},{cells.pop()}{end}" for end in ends]
+        path.write_bytes("".join(["p,q\n", *rows]).encode())
+        with warnings.catch_warnings(action="ignore"), monkeypatch.context() as patch:
+            fast = outcome()
+            patch.setattr(_texts, "has_arrow", lambda: False)
+            assert fast == outcome(), rows
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
+def test_compressed_files(tmp_path, suffix):
+    path = tmp_path / f"a.csv.{suffix}"
+    pd.read_csv(io.StringIO(CLEAN), dtype=str).to_csv(path, index=False)
+    assert {k: values(v) for k, v in read_noting(path)[0].frame.items()} == EXPECTED
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(ValueError, match=f"not a readable .{suffix} file"):
+        read_noting(path)
+
+
+def test_a_compressed_file_of_another_format(tmp_path):
+    pd.DataFrame({"x": [1.5]}).to_stata(tmp_path / "a.dta.gz", write_index=False)
+    assert read_noting(tmp_path / "a.dta.gz")[0].frame.to_dict("list") == {"x": [1.5]}
 
 
 def test_identifiers_keep_every_digit(read):

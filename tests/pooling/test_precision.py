@@ -2,11 +2,13 @@
 
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.ensemble import RandomForestRegressor
 
-from skmice import AregImputer, ChainedImputer, pool
+from skmice import AregImputer, ChainedImputer, PoolingRegressor, pool
 from skmice.exceptions import ImputationWarning
 from skmice.pooling import impute_until, pool_scalar
 from tests.pooling.analyses import fits, simulated
@@ -61,3 +63,24 @@ def test_what_must_be_precise():
         assert impute_until(imputer, X, means, cv=0.001, max_m=25)[1].m == 25
     with pytest.raises(ValueError, match="no term 'w'"):
         impute_until(imputer, X, means, terms="w")
+
+
+def test_without_a_seed_the_estimators_follow_numpy():
+    def predicted(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        model = PoolingRegressor(RandomForestRegressor(3), n_jobs=2)
+        with joblib.parallel_config("threading"):
+            return model.fit(*simulated(50)).predict(simulated(50)[0])
+
+    assert (predicted(0) == predicted(0)).all()
+    assert (predicted(0) != predicted(1)).any()
+
+
+def test_a_result_stored_without_each_fits_variance_opens():
+    result = pool(fits("linear"))
+    state = result.__getstate__()
+    del state["attributes"]["covariances"], state["attributes"]["term_dfcom"]
+    older = object.__new__(type(result))
+    older.__setstate__(state | {"format_version": 1})
+    assert_allclose(older.summary(), result.summary())
+    assert older.monte_carlo()[ERRORS].isna().all(axis=None)

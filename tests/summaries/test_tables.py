@@ -127,7 +127,10 @@ def test_a_table_at_the_end_of_the_scale():
 
 
 def test_curves_of_imputed_times_fall_and_stop_at_the_shortest_follow_up():
-    parts = [pd.DataFrame({"t": t, "d": [1, 1, 1, 0]}) for t in ([1, 2, 3, 9], [2.5, 4, 5, 6])]
+    parts = [
+        pd.DataFrame({"t": [1, 2, 3, 9], "d": 1}),
+        pd.DataFrame({"t": [2.5, 4, 5, 6], "d": [1, 1, 1, 0]}),
+    ]
     curve = s.kaplan_meier(parts, "t", "d")
     assert curve.index.tolist() == [0, 1, 2, 2.5, 3, 4, 5, 6]
     assert curve["estimate"].iloc[:3].tolist() == [1, 0.875, 0.75]

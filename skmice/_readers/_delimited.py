@@ -49,7 +49,26 @@ def sniff(path: Path, options: Options) -> Layout:
     if len(data) == _SAMPLE:  # end on a whole line, and in UTF-16 or UTF-32 on a whole character
         data = data[: data.rfind(b"\n") // 4 * 4 if 0 in data[:8] else data.rfind(b"\n")]
     with _long_cells():
-        return _lay_out(data, options)[0]
+        return _lay_out(data, options, least_rows=0)[0]
+
+
+def data_rows(path: Path, layout: Layout, options: Options) -> Iterator[Row]:
+    """Stream the rows of data, each as wide as the header. A row of empty cells counts."""
+    with _long_cells(), path.open(encoding=layout.encoding, newline="") as file:
+        try:
+            lines = itertools.chain([file.readline().lstrip("\ufeff")], file)
+            rows = _data_rows((text.rstrip("\x1a") for text in lines), layout, options)
+            yield from (row for row in rows if row[0] not in options.skip)
+        except UnicodeDecodeError:
+            raise ValueError(
+                f"The file begins as {layout.encoding}, but does not go on so. Name its encoding "
+                f"with {flag('encoding')}."
+            ) from None
+
+
+def _data_rows(lines: Iterator[str], layout: Layout, options: Options) -> Iterator[Row]:
+    rows = (row for row in _rows(lines, layout.delimiter) if row[0] >= layout.first_line)
+    return fitting_rows(rows, layout.header, options)
 
 
 def read_delimited(path: Path, options: Options) -> Body:
@@ -69,7 +88,7 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _lay_out(data: bytes, options: Options) -> tuple[Layout, bytes]:
+def _lay_out(data: bytes, options: Options, least_rows: int = 1) -> tuple[Layout, bytes]:
     encoding = encoding_of(data, options.encoding)
     data = as_utf8(data, encoding).rstrip(b"\x1a")
     # Blanking these lines, rather than removing them, keeps the line numbers.
@@ -80,7 +99,8 @@ def _lay_out(data: bytes, options: Options) -> tuple[Layout, bytes]:
     delimiter = _given(options.delimiter) or (declared[1].decode() if declared else _detect(data))
     if delimiter == " ":
         data = re.sub(rb"(?m)(?<! ) +(?=\r?$)", b"", data)
-    return Layout(encoding, delimiter, *find_header(_rows(data, delimiter), options)), data
+    header, first_line = find_header(_rows(_lines(data), delimiter), options, least_rows)
+    return Layout(encoding, delimiter, header, first_line), data
 
 
 def _given(delimiter: str | None) -> str | None:
@@ -109,13 +129,13 @@ def _detect(data: bytes) -> str:
     return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
 
 
-def _rows(data: bytes, delimiter: str) -> Iterator[Row]:
+def _rows(source: Iterator[str], delimiter: str) -> Iterator[Row]:
     """Split by the csv module, which wants no padding around a quoted cell."""
     end = re.escape(delimiter)
     padded = re.compile(rf'(?:^|{end}) +"|" +(?:[{end}\r\n]|\Z)')
     # Each match begins at the start of a cell and takes the whole of it.
     cell = re.compile(rf' *+("(?:[^"]|"")*+(?:" *(?=[{end}\r\n]|\Z)|\Z))|[^{end}\r\n]+')
-    line, source, spaced = 1, _lines(data), delimiter == " "
+    line, spaced = 1, delimiter == " "
     for text in source:
         if '"' in text and not spaced and padded.search(text):
             text = cell.sub(lambda found: found[1].rstrip(" ") if found[1] else found[0], text)
@@ -133,9 +153,8 @@ def _rows(data: bytes, delimiter: str) -> Iterator[Row]:
 
 def _split(data: bytes, layout: Layout, options: Options) -> tuple[list[Typed], Array]:
     """Split any file, or say on which line that fails."""
-    rows = (row for row in _rows(data, layout.delimiter) if row[0] >= layout.first_line)
     lines, cells = [], []
-    for line, row in fitting_rows(rows, layout.header, options):
+    for line, row in _data_rows(_lines(data), layout, options):
         lines.append(line)
         cells += row
     width = len(layout.header)

@@ -39,7 +39,9 @@ def _is_filled(cell: Any) -> bool:
     return type(cell) is not str or tidy(cell) != ""
 
 
-def find_header(rows: Iterable[Row], options: Options) -> tuple[list[str], int]:
+def find_header(
+    rows: Iterable[Row], options: Options, least_rows: int = 1
+) -> tuple[list[str], int]:
     """Return the header's cells and the line of the first row of data. Few rows are looked at."""
     start = options.header or 0
     rows = (row for row in rows if row[0] >= start and row[0] not in options.skip)
@@ -54,9 +56,10 @@ def find_header(rows: Iterable[Row], options: Options) -> tuple[list[str], int]:
     if options.header == 0:
         return [""] * len(head[0][1]), head[0][0]
     at = 0 if options.header else _guess_header(head[:_TITLE_LINES])
-    if at + 1 == len(head):
+    if len(head) - at <= least_rows:
         raise ValueError("The file has a header but no rows of data.")
-    return [tidy(spelled(cell)) for cell in head[at][1]], head[at + 1][0]
+    first_line = head[at + 1][0] if head[at + 1 :] else head[at][0] + 1
+    return [tidy(spelled(cell)) for cell in head[at][1]], first_line
 
 
 def _not_too_wide(row: Row) -> Row:

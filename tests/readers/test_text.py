@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skmice._readers import Options, _texts
+from skmice._readers import Options, _texts, data_rows, parse_column, sniff
 from skmice._readers._delimited import read_delimited
 from tests.readers.reading import read_noting, values
 
@@ -363,6 +363,18 @@ def test_compressed_files(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(ValueError, match=f"not a readable .{suffix} file"):
         read_noting(path)
+
+
+def test_a_file_read_in_parts(tmp_path):
+    path, options = tmp_path / "a.csv", Options(decimal=",", missing=["x=-99"], skip=[5])
+    path.write_bytes('x;w\n1,5;"a\nb"\n\nunits\n-99,0;n/a\n'.encode("utf-16"))
+    rows = list(data_rows(path, sniff(path, options), options))
+    assert rows == [(2, ["1,5", "a\nb"]), (6, ["-99,0", "n/a"])]
+    assert values(parse_column(["1,5", "-99,0"], "x", "numbers", options, [2, 6])) == [1.5, None]
+    assert values(parse_column(["01", "n/a"], "w", "text", options, [2, 6])) == ["01", None]
+    path.write_text("x;w\n")
+    assert sniff(path, options).names == ["x", "w"]
+    assert list(data_rows(path, sniff(path, options), options)) == []
 
 
 def test_a_compressed_file_of_another_format(tmp_path):

@@ -1,9 +1,11 @@
 """Multiple imputation for Python, as scikit-learn estimators."""
 
+from skmice._readers import read_table
 from skmice.amputation import Ampute
 from skmice.areg import AregImputer
 from skmice.chained import ChainedImputer
 from skmice.imputations import Imputations
+from skmice.mixture import MixtureImputer
 from skmice.pooling import PoolingClassifier, PoolingRegressor, pool
 
 __version__ = "0.1.0"
@@ -13,8 +15,10 @@ __all__ = [
     "AregImputer",
     "ChainedImputer",
     "Imputations",
+    "MixtureImputer",
     "PoolingClassifier",
     "PoolingRegressor",
     "__version__",
     "pool",
+    "read_table",
 ]

@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from skmice._checks import check_flag, suggest
-from skmice.imputations._files import PathLike, optional, replacing
+from skmice._utils._files import PathLike, optional, replacing
 
 _RELEASE = "https://github.com/amices/mice/archive/refs/tags/v3.15.0.tar.gz"
 _TIMEOUT = 60

@@ -78,7 +78,7 @@ def little_test(data: Any) -> pd.DataFrame:
     if df < 1:
         raise ValueError("No column is observed in two patterns, so there is nothing to compare.")
     try:
-        centred, precision, converged = fit_normal(values, patterns, which)
+        centred, precision, converged = fit_normal(values)
     except np.linalg.LinAlgError:
         raise ValueError(_SINGULAR) from None
     if not converged:

@@ -13,10 +13,10 @@ import skmice
 from skmice import diagnostics
 from skmice._checks import check_integer
 from skmice._types import Array
+from skmice._utils._files import PathLike, replacing
 from skmice.chained._base import BaseImputer
 from skmice.diagnostics._convergence import _SETTLED, _UNSETTLED
 from skmice.diagnostics._inputs import gaps_of
-from skmice.imputations._files import PathLike, replacing
 from skmice.plot._canvas import shorten
 from skmice.plot._compare import density
 from skmice.plot._html import Html, page, picture, table, tag

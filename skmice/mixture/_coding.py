@@ -7,6 +7,7 @@ import numpy as np
 
 from skmice._storage import record
 from skmice._table import Column, Schema
+from skmice._table._families import TIMES
 from skmice._types import Array, lazy
 
 # A row's cost grows with the cube of its missing indicators.
@@ -19,14 +20,15 @@ _FARTHEST = 1e6  # standard deviations; the square of a wilder value could overf
 class Coding:
     """The variables of the model. Each array has an entry per variable."""
 
+    # By column: its only value, or the level of a binary column that has no indicator.
+    defaults: dict[int, float]
     sources: Array  # its column in the table
     levels: Array  # the code that it indicates, or NaN for a number
     center: Array
     scale: Array
     low: Array
     high: Array
-    # By column: its only value, or the level of a binary column that has no indicator.
-    defaults: dict[int, float]
+    steps: Array  # what a fill must be a multiple of, or 0
 
     @lazy
     def _indicators(self) -> Array:
@@ -64,8 +66,8 @@ class Coding:
         if not len(own):
             return np.full(len(rows), self.defaults[j])
         if not column.categorical:
-            numbers = expected[rows, own[0]]
-            return np.rint(numbers) if column.family == "integer" else numbers
+            numbers, step = expected[rows, own[0]], self.steps[own[0]]
+            return np.rint(numbers / step) * step if step else numbers
         if len(own) == 1:
             return np.where(expected[rows, own[0]] >= 0.5, self.levels[own[0]], self.defaults[j])
         return self.levels[own[expected[np.ix_(rows, own)].argmax(axis=1)]]
@@ -89,11 +91,20 @@ def learn_coding(values: Array, schema: Schema, constants: dict[int, float]) -> 
                 defaults[j] = float(codes[1])
             kept = slice(1 if len(codes) == 2 else most)
             for code, share in zip(codes[kept], shares[kept], strict=True):
-                variables.append((j, code, share, np.sqrt(share * (1 - share)), -np.inf, np.inf))
+                variables.append((j, code, share, np.sqrt(share * (1 - share)), -np.inf, np.inf, 0))
         else:
-            variables.append((j, np.nan, *_center_and_scale(seen), seen.min(), seen.max()))
-    sources, levels, center, scale, low, high = np.array(variables).reshape(-1, 6).T.copy()
-    return Coding(sources.astype(np.intp), levels, center, scale, low, high, defaults)
+            variables.append(
+                (j, np.nan, *_center_and_scale(seen), seen.min(), seen.max(), _step(seen, column))
+            )
+    sources, *others = np.array(variables).reshape(-1, 7).T.copy()
+    return Coding(defaults, sources.astype(np.intp), *others)
+
+
+def _step(seen: Array, column: Column) -> float:
+    """Integers stay whole, and so do times that were all whole days or seconds."""
+    if column.family in TIMES:
+        return next((step for step in (86_400e6, 1e6) if not (seen % step).any()), 0.0)
+    return float(column.family == "integer")
 
 
 def _commonest_first(codes: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ _LEAST_VARIANCE = 1e-4
 # A component that closes in on one value of a discrete column ignores the other columns. Members
 # take turns in allowing that, which suits true groups, and in blurring such a column.
 _BLURS = (0.2, 1.0)
-_HELD_OUT, _LEAST_TO_HOLD_OUT, _STACKING_PRIOR = 0.2, 100, 60.0
+_HELD_OUT, _LEAST_TO_HOLD_OUT, _STACKING_PRIOR = 0.2, 40, 60.0
 
 
 @record("mixtures")

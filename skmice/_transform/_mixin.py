@@ -156,6 +156,11 @@ class ImputerMixin(TransformerMixin):
         return tags
 
 
+def served_schema(imputer: ImputerMixin) -> Schema:
+    """Return what a fitted imputer knows of its columns."""
+    return imputer._served_columns()[0]
+
+
 def _with_indicators(table: Table, flags: Array, names: list[str]) -> Table:
     if container_of(table) == "numpy":
         return np.hstack([table, flags.astype(object) if table.dtype.kind in "mM" else flags])

@@ -1,0 +1,15 @@
+"""Read and write a long file in parts, with its columns as a model knows them."""
+
+from skmice.cli._batches._conventions import conventions_of
+from skmice.cli._batches._reading import Part, read_parts
+from skmice.cli._batches._writing import SUFFIXES, Filled, check_output, write_parts
+
+__all__ = [
+    "SUFFIXES",
+    "Filled",
+    "Part",
+    "check_output",
+    "conventions_of",
+    "read_parts",
+    "write_parts",
+]

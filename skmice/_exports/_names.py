@@ -8,17 +8,23 @@ from skmice._checks import warn
 
 
 def legal_names(
-    names: list[str], program: str, pattern: str, limit: int, reserved: Collection[str] = ()
+    names: list[str],
+    program: str,
+    pattern: str,
+    limit: int,
+    reserved: Collection[str] = (),
+    own: Collection[str] = (),
 ) -> list[str]:
     """Return names that match a pattern, fit in ``limit`` bytes and differ in more than case.
 
-    A name that is already legal is never given up to a repaired one.
+    A name that is already legal is never given up to a repaired one. The ``own`` names come
+    from a file of this program, and stay.
     """
     taken = {word.casefold() for word in reserved}
     found: dict[str, str] = {}
     for name in names:
         legal = re.fullmatch(pattern, name) and len(name.encode()) <= limit
-        if legal and name.casefold() not in taken:
+        if name in own or (legal and name.casefold() not in taken):
             found[name] = name
             taken.add(name.casefold())
     changed = [name for name in names if name not in found]

@@ -1,6 +1,5 @@
 """An SPSS file in the layout of its own multiple imputation."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from skmice._exports._values import (
     level_names,
     loses_digits,
     shortened,
+    shows_text,
     time_kind,
 )
 from skmice._table._families import TIMES
@@ -117,6 +117,10 @@ def _with_missing_codes(variable: Variable, n: int, kind: type) -> Variable:
         same_kind = isinstance(code, str) == (kind is str)
         if same_kind and any(r["lo"] <= code <= r["hi"] for r in ranges):
             values[row] = code
+    if kind is str:  # pyreadstat makes a column as wide as its longest value, and would cut codes
+        codes = [*variable.value_labels, *(r["lo"] for r in ranges)]
+        width = max((len(code.encode()) for code in codes), default=0)
+        values[0] += " " * (width - len(values[0].encode()))
     declared = [r["lo"] if r["lo"] == r["hi"] else r for r in ranges]
     return variable.holding(values, missing_ranges=declared)
 
@@ -137,7 +141,7 @@ def _display(given: Variable, written: Variable) -> str | None:
         return _time_format(given)
     if written.values.dtype.kind != "f":
         return None
-    if (own := written.display_in("spss")) and not re.match(r"A(HEX)?\d", own):
+    if (own := written.display_in("spss")) and not shows_text(own):
         return own
     numbers = written.values.dropna().to_numpy()
     digits = len(f"{np.abs(numbers).max(initial=0):.0f}")

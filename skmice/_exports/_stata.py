@@ -17,6 +17,7 @@ from skmice._exports._values import (
     is_text,
     loses_digits,
     shortened,
+    shows_text,
     time_kind,
 )
 from skmice._table._families import TIMES
@@ -33,7 +34,8 @@ def write(source: Source, path: Path) -> None:
 
     keys = [*source.key_columns("_mi_m", "_mi_id"), _incomplete_flag(source)]
     given = source.variables
-    names = legal_names([v.name for v in given], "Stata", _NAME, 32, _RESERVED.split())
+    own_names = {v.name for v in given if v.display_in("stata") and v.name.isascii()}
+    names = legal_names([v.name for v in given], "Stata", _NAME, 32, _RESERVED.split(), own_names)
     variables = dict(zip(names, map(_converted, given), strict=True))
     letters = {name: _hard_missing(v) for name, v in variables.items()}
     columns = [_with_letters(v, letters[name]) for name, v in variables.items()]
@@ -43,11 +45,7 @@ def write(source: Source, path: Path) -> None:
         str(path),
         # haven cannot read long text in the later version, which only wider tables need.
         version=14 if frame.shape[1] <= _MOST_COLUMNS else 15,
-        column_labels={
-            name: shortened(v.label or v.name, 80, v.name)
-            for name, v in variables.items()
-            if v.label or name != v.name
-        },
+        column_labels={n: _label(v) for n, v in variables.items() if v.label or n != v.name},
         variable_value_labels={n: v.value_labels for n, v in variables.items() if v.value_labels},
         missing_user_values={
             name: sorted(own)
@@ -56,6 +54,11 @@ def write(source: Source, path: Path) -> None:
         },
         variable_format={name: v.display for name, v in variables.items() if v.display},
     )
+
+
+def _label(variable: Variable) -> str:
+    text = variable.label or variable.name
+    return shortened(text, len(text[:80].encode()), variable.name)  # Stata counts characters
 
 
 def _incomplete_flag(source: Source) -> Variable:
@@ -80,7 +83,7 @@ def _converted(variable: Variable) -> Variable:
         if variable.family == "category" and not all(map(_can_label, coded.value_labels)):
             coded = as_numbers(variable.holding(variable.values, value_labels={}))
         own = coded.display_in("stata")
-        coded.display = None if re.fullmatch(r"%[-~]?\d+s", own) else own  # once text, now numbers
+        coded.display = None if shows_text(own) else own  # once text, now numbers
     if (coded.values.abs() >= _MOST_NUMBER).any():
         raise ValueError(
             f"Column {variable.name!r} holds infinity or nearly so, which Stata would take for a "

@@ -2,6 +2,7 @@
 
 import json
 import numbers
+import re
 from collections import Counter
 from typing import Any
 
@@ -73,7 +74,14 @@ def time_kind(variable: Variable) -> str:
 
 def is_text(variable: Variable) -> bool:
     """Whether a column is neither numbers, times, Booleans nor categories."""
-    return variable.family not in (*NUMBERS, *TIMES, "boolean", "category", "empty")
+    if (family := variable.family) == "empty":
+        return shows_text(variable.display or "")
+    return family not in (*NUMBERS, *TIMES, "boolean", "category")
+
+
+def shows_text(display: str) -> bool:
+    """Whether a display format of SPSS or Stata is one for text."""
+    return re.fullmatch(r"A(HEX)?\d+|%[-~]?\d+s", display) is not None
 
 
 def loses_digits(variable: Variable, limit: int = 2**53) -> bool:

@@ -38,7 +38,7 @@ class Texts:
             return Texts(self._values.take(marks))
         if marks.all() or not marks.any():
             return self if marks.all() else Texts([])
-        return Texts(self._values.filter(marks) if self._in_arrow else self._values[marks])
+        return Texts(self._values.take(np.flatnonzero(marks)))
 
     def objects(self) -> Array:
         """Return the texts as an array of Python strings."""

@@ -3,6 +3,7 @@
 import datetime as dt
 import shutil
 import subprocess
+import textwrap
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,37 @@ def test_labels_of_letters_and_long_text_reach_haven_and_pandas(tmp_path):
     )
     pd.testing.assert_frame_equal(after[before.columns][:12], before, check_dtype=False)
     assert after["x"].dtype == "int32"
+
+
+def test_names_and_labels_that_only_stata_allows_come_back(tmp_path):
+    frame = pd.DataFrame({"_merge": [1.0, 2], "x": [3.0, 4], "X": [5.0, 7]})
+    pyreadstat.write_dta(frame, tmp_path / "a.dta", column_labels={"x": "é" * 80})
+    found, meta = pyreadstat.read_dta(impute(tmp_path / "a.dta", tmp_path / "b.dta"))
+    pd.testing.assert_frame_equal(found.iloc[:2, :3], frame)
+    assert meta.column_names_to_labels["x"] == "é" * 80
+
+
+@needs_pspp
+def test_text_codes_that_no_row_has(tmp_path):
+    syntax = """
+    DATA LIST NOTABLE LIST /w (A8) k (A6) x.
+    BEGIN DATA
+    a m 1
+    b m 2
+    END DATA.
+    STRING unused (A1).
+    MISSING VALUES w ("refused").
+    VALUE LABELS k "m" "male" "äöü" "other" /unused "y" "yes".
+    SAVE OUTFILE='a.sav'."""
+    pspp(tmp_path, textwrap.dedent(syntax))
+    impute(tmp_path / "a.sav", tmp_path / "b.sav")
+    pspp(tmp_path, "GET 'b.sav'.\nSAVE OUTFILE='c.sav'.")
+    meta = pyreadstat.read_sav(tmp_path / "c.sav", user_missing=True)[1]
+    assert meta.missing_ranges == {"w": [{"lo": "refused", "hi": "refused"}]}
+    assert meta.variable_value_labels == {
+        "k": {"m": "male", "äöü": "other"},
+        "unused": {"y": "yes"},
+    }
 
 
 SPSS_TIMES = {

@@ -16,12 +16,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from skmice._readers import read_table
+from skmice import read_table
 
 RESULT = Path(__file__).parents[1] / "docs" / "speed" / "reading.csv"
 PEAK = """
 import re, sys, pyarrow.csv, pyarrow.compute
-from skmice._readers import read_table
+from skmice import read_table
 def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak(); read_table(sys.argv[1]); print((peak() - before) // 1024)
 """

@@ -82,7 +82,7 @@ def read_table(
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from skmice._readers import read_table
+    >>> from skmice import read_table
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "visits.csv")
     ...     _ = path.write_text("seen;weight\n31.01.2024;70,5\n15.02.2024;-99\n")

@@ -5,8 +5,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from skmice import ChainedImputer
-from skmice._readers import read_table
+from skmice import ChainedImputer, read_table
 from skmice.exceptions import ImputationWarning
 from tests.readers.reading import values
 

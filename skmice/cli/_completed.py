@@ -4,6 +4,9 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
+
+from skmice._checks import warn
 from skmice._readers._options import split_setting
 from skmice.cli._flags import add_input, repeated
 from skmice.cli._inputs import read_input
@@ -54,6 +57,11 @@ def read_completed(args: Namespace, used: Callable[[str], bool]) -> Imputations:
     frame = data.frame.drop(columns="_mi_miss", errors="ignore")
     if frame.columns[0] == "column_1":  # the row names that R's write.csv adds
         frame = frame.iloc[:, 1:]
+    if timed := [
+        name for name, series in frame.items() if series.dtype.kind == "m" and needed(name)
+    ]:
+        warn(f"The times and durations in {timed} count in days: an hour is 1/24.")
+        frame[timed] = frame[timed] / pd.Timedelta(days=1)
     codes = {v: k for k, v in data.codebook.get("value_labels", {}).get(imp, {}).items()}
     frame[imp] = frame[imp].astype(object).map(lambda x: codes.get(x, x))
     flags = dict(split_setting(text, frame.columns.tolist()) for text in args.imputed)

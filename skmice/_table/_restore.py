@@ -69,7 +69,7 @@ def _exact_values(numbers: Array, column: Column, dtype: Any) -> Any:
     if column.family == "date" and not _is_timestamp(dtype):
         return times_of(numbers, "date", "D").astype(object)
     if column.family == "decimal" and dtype.kind == "O":
-        places = getattr(getattr(dtype, "pyarrow_dtype", None), "scale", None)
+        places = getattr(getattr(dtype, "pyarrow_dtype", None), "scale", column.places)
         texts = [repr(x) if places is None else f"{x:.{places}f}" for x in numbers.tolist()]
         return np.where(gaps, np.array(None), np.array([Decimal(text) for text in texts]))
     if column.family == "integer" and not column.to_float and dtype.kind != "f":

@@ -45,6 +45,7 @@ class Column:
     exact: tuple[Array, Array] | None = None
     spare: list[Any] = field(default_factory=list)  # a level that is set, never drawn; coded last
     to_float: bool = False  # an integer column whose draws are continuous
+    places: int | None = None  # of a polars decimal, whose dtype pandas does not know
 
     @property
     def categorical(self) -> bool:
@@ -97,6 +98,9 @@ def learn_schema(
         learn_column(label, series, coded=j in coded, computed=j in computed)
         for j, (label, (_, series)) in enumerate(zip(labels_of(table), frame.items(), strict=True))
     ]
+    if container_of(table) == "polars":
+        for column, dtype in zip(columns, table.dtypes, strict=True):
+            column.places = dtype.scale if dtype.is_decimal() else None
     return Schema(columns, named=container_of(table) != "numpy")
 
 

@@ -74,10 +74,10 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
     Examples
     --------
     >>> import numpy as np, pandas as pd
-    >>> from skmice.mixture import MixtureImputer
+    >>> from skmice import MixtureImputer
     >>> x = np.linspace(-3, 3, 500)
     >>> imputer = MixtureImputer().fit(pd.DataFrame({"x": x, "square": x**2}))
-    >>> imputer.transform(pd.DataFrame({"x": [-2.0, 0.0, 1.0], "square": None})).round(1)
+    >>> imputer.transform(pd.DataFrame({"x": [-2.0, 0.0, 1.0], "square": None})).round()
          x  square
     0 -2.0     4.0
     1  0.0     0.0

@@ -11,7 +11,7 @@ from skmice._checks import as_list
 from skmice._utils._files import PathLike, optional, replacing
 from skmice.persistence._expressions import check_expressions
 
-_PACKAGES = ("skmice", "skmice.methods", "skmice.mixture", "skmice.pooling")
+_PACKAGES = ("skmice", "skmice.methods", "skmice.pooling")
 # skops leaves it out because a damaged tree can crash the process. It runs no code.
 _BOOSTED_TREE = "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor"
 
@@ -103,7 +103,7 @@ def load_model(path: PathLike, *, trusted: Iterable[str | type] = ()) -> Any:
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from skmice.mixture import MixtureImputer
+    >>> from skmice import MixtureImputer
     >>> from skmice.datasets import load_penguins
     >>> from skmice.persistence import load_model, save_model
     >>> with tempfile.TemporaryDirectory() as folder:

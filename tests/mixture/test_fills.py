@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from sklearn.impute import KNNImputer
 
+from skmice import MixtureImputer
 from skmice.exceptions import ImputationWarning
-from skmice.mixture import MixtureImputer
 from tests.tables import CONTAINERS, cells, dtypes, mixed, normal, with_gaps
 
 every_container = pytest.mark.parametrize("convert", CONTAINERS.values(), ids=CONTAINERS)
@@ -106,7 +106,7 @@ def test_a_table_comes_back_as_it_went_in_and_a_row_is_filled_alone_as_in_a_batc
 
 
 def test_not_even_rounding_depends_on_the_batch_when_rows_have_many_gaps():
-    X = with_gaps(normal(200, columns=range(40)), 0.45).to_numpy()
+    X = with_gaps(normal(120, columns=range(70)), 0.45).to_numpy()
     imputer = MixtureImputer().fit(X)
     whole = imputer.transform(X)
     assert np.array_equal(np.vstack([imputer.transform(row[None]) for row in X]), whole)

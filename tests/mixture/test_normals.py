@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 from skmice._numerics._normals import blocks_of, condition, expected_products, quadratic_forms
 
 
-@pytest.mark.parametrize("p", [4, 40])
+@pytest.mark.parametrize("p", [4, 70])
 def test_densities_means_and_products_are_those_of_each_row_on_its_own(p):
     rng = np.random.default_rng(0)
     roots, means, weights = rng.normal(size=(2, p, 2 * p)), rng.normal(size=(2, p)), [0.3, 0.7]

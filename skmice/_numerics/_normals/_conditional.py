@@ -14,7 +14,7 @@ from skmice._types import Array, lazy
 
 _BLOCK_CELLS = 2**17  # of the largest temporary array, so that it stays in the cache
 _LEAST_ROWS = 8
-_MOST_SWEPT = 16  # LAPACK is the faster for larger matrices
+_MOST_SWEPT = 32  # LAPACK is the faster for larger matrices
 
 
 @dataclass

@@ -143,7 +143,7 @@ def _work_per_normal(values: Array) -> float:
     gaps = np.isnan(values)
     first = np.unique(np.packbits(gaps, axis=1), axis=0, return_index=True)[1]
     counts = gaps.sum(axis=1, dtype=float)
-    by_row = values.shape[1] ** 2 / 4 + 4 * counts**2
+    by_row = values.shape[1] ** 2 / 2 + 4 * counts**2
     return by_row.sum() + (counts**2 * (4 + np.minimum(counts, 25)))[first].sum()
 
 
@@ -151,7 +151,7 @@ def _sizes(values: Array) -> Array:
     """Choose the mixtures that the rows can support and that take no more than seconds."""
     sizes = np.array(_SIZES)
     affordable = np.cumsum(sizes) * _work_per_normal(values) <= min(
-        _MOST_WORK, len(values) * max(_WORK_PER_ROW, 3 * values.shape[1] ** 3)
+        _MOST_WORK, len(values) * max(_WORK_PER_ROW, 2 * values.shape[1] ** 3)
     )
     small = np.cumsum(sizes) * values.shape[1] ** 2 <= 2**19  # the model is read for each new row
     sizes = sizes[(sizes * _ROWS_PER_COMPONENT <= len(values)) & affordable & small]

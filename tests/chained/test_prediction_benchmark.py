@@ -1,12 +1,11 @@
 """The prediction benchmark measures what it says, and the docs show its stored results."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.prediction import IMPUTERS, MEASURES, RESULTS, as_rst, imputation_errors
+from benchmarks.prediction import IMPUTERS, PAGES, RESULTS, add_gaps, imputation_errors, pages
+from tests.tables import normal
 
 
 def test_errors_are_those_of_the_gaps_alone():
@@ -25,7 +24,14 @@ def test_scikit_learn_imputers_return_the_training_mean_and_mode_in_the_original
     pd.testing.assert_frame_equal(filled, test.fillna({"x": 30.0, "g": "b"}))
 
 
-@pytest.mark.parametrize("measure", MEASURES)
-def test_the_docs_show_the_stored_results(measure):
-    page = Path(__file__).parents[2] / "docs" / "prediction-quality.rst"
-    assert as_rst(pd.read_csv(RESULTS), measure) in page.read_text()
+@pytest.mark.parametrize(("mechanism", "shift"), [("MCAR", 0), ("MAR", 0.39)])
+def test_gaps_have_their_share_and_depend_on_the_whole_column_only_under_mar(mechanism, shift):
+    table = normal(20_000)
+    gaps, high = add_gaps(table, mechanism).isna(), table.x > 0
+    assert gaps.mean().tolist() == pytest.approx([0 if shift else 0.3, 0.3, 0.3], abs=0.01)
+    assert gaps.z[high].mean() - gaps.z[~high].mean() == pytest.approx(shift, abs=0.06)
+
+
+def test_the_docs_show_the_stored_results():
+    for name, text in pages(pd.read_csv(RESULTS)).items():
+        assert (PAGES / name).read_text() == text

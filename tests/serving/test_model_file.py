@@ -15,11 +15,13 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from skmice import ChainedImputer, PoolingRegressor
+from skmice._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
 from skmice.methods import PMM
 from skmice.persistence import load_model, save_model, trusted_types
 from tests.common.cases import cases
 from tests.discovery import estimators, fillers, methods, name_of
+from tests.serving.make_model_file import FOLDER
 from tests.serving.test_records import TABLE
 from tests.stored.make import FOREIGN, answers, build
 from tests.tables import CONTAINERS, cells, mixed, normal, with_gaps
@@ -153,3 +155,11 @@ def test_a_pickle_or_a_damaged_file_is_refused(tmp_path, write, message):
     (tmp_path / "m.skops").write_bytes(write(ChainedImputer(1).fit(NUMBERS)))
     with pytest.raises(ValueError, match=message):
         load_model(tmp_path / "m.skops")
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_stored_file_gives_the_answers_that_it_gave_when_it_was_written(version):
+    entries = load_model(FOLDER / f"format-{version}.skops")
+    assert sorted(entries) == ["areg", "chained", "mixture"]
+    for imputer, records, expected in entries.values():
+        assert imputer.transform_records(records) == [pytest.approx(each) for each in expected]

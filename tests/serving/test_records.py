@@ -151,3 +151,9 @@ def test_threads_may_share_an_imputer_from_its_first_call(fitted):
     given, fresh = records_of(TABLE[:24]), pickle.loads(pickle.dumps(fitted))
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(fresh.transform_records, given)) == fitted.transform_records(given)
+
+
+def test_a_value_is_rounded_as_a_float32_column_would_round_it(fitted):
+    row = TABLE[:1].assign(x=np.nan, small=np.float32(0.1))
+    filled = fitted.transform_records({**records_of(row)[0], "small": 0.1})
+    assert (filled["small"], filled["x"]) == (0.1, fitted.transform(row).x.item())

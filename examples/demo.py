@@ -19,8 +19,8 @@ def main(path: Path) -> None:
     gaps = penguins.isna().sum()
     print(f"Gaps among {len(penguins)} penguins:\n{gaps[gaps > 0].to_string()}\n")
 
-    # Two birds lack their sex and every size, which predict each other, so the streams mix slowly.
-    imputer = ChainedImputer(m=10, max_iter=200, random_state=0).fit(penguins)
+    imputer = ChainedImputer(m=10, max_iter="auto", random_state=0).fit(penguins)
+    print(f"After {imputer.n_iter_} sweeps:\n{imputer.summary()}\n")
     fits = [smf.ols(FORMULA, table).fit() for table in imputer.imputations_]
     print(f"{FORMULA}\n{pool(fits)}\n")
 

@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import os
 import pickle
 import shutil
 import subprocess
@@ -29,11 +30,16 @@ def _has_r_package(package):
     return subprocess.run(["Rscript", "-e", code], capture_output=True).returncode == 0
 
 
+def lacks(program):
+    """Skip a test for want of a program; in CI, which installs them all, fail it."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {program}")
+
+
 def run_r(code, *args, packages=("mice",)):
     """Run R code and return what it prints, or skip the test where R lacks a package."""
     for package in packages:
         if not _has_r_package(package):
-            pytest.skip(f"needs R with the package {package} (Debian: r-cran-{package.lower()})")
+            lacks(f"R with the package {package} (Debian: r-cran-{package.lower()})")
     done = subprocess.run(["Rscript", "-e", code, *map(str, args)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -47,6 +47,14 @@ def normal(n=300, rho=0.7, columns="xyz", seed=0):
     return pd.DataFrame(values, columns=list(columns))
 
 
+def slow_table(complete=1000, n=10_000):
+    """The example of van Buuren (2018), section 4.5.7: y1 and y2 correlate by 0.7."""
+    cov = [[1, 0.9, 0.9], [0.9, 1, 0.7], [0.9, 0.7, 1]]
+    values = np.random.default_rng(0).multivariate_normal([0, 0, 0], cov, n)
+    values[complete::2, 1] = values[complete + 1 :: 2, 2] = np.nan
+    return pd.DataFrame(values, columns=["x", "y1", "y2"])
+
+
 def mixed(n=150, seed=0):
     """A complete table with one column of each kind, all related."""
     z = normal(n, 0.6, "abcdef", seed)

@@ -14,6 +14,8 @@ from skmice._types import Array
 
 # A variance below this share of the raw second moment is rounding error.
 DOUBLE_NOISE, SINGLE_NOISE = 1e-12, 2e-6
+# Further canonical scores must add this much R squared.
+_WORTH_A_SCORE = 0.02
 
 
 @dataclass
@@ -136,20 +138,59 @@ def least_squares(cross: Array, factor: Factor, weights: Array | None = None) ->
     return LinearFit(factor, factor.expand(coef), max(rss, 0.0), tss, df)
 
 
+def _explained(cross: Array, factor: Factor, noise: float) -> tuple[Array, Array]:
+    """Whiten the target's columns; return that map and their products with whitened predictors."""
+    size = factor.size
+    variances, axes = eigh(centered(cross)[size - 1 :, size - 1 :])
+    real = variances > 100 * noise * cross.diagonal()[size:].max()
+    whiten = axes[:, real] / np.sqrt(variances[real])
+    explained = lapack.dtrtrs(factor.lower, cross[:size, size:][factor.kept], lower=1)[0][1:]
+    return whiten, explained @ whiten
+
+
 def canonical_weights(cross: Array, factor: Factor, noise: float) -> Array:
     """Find the unit-variance combination of the target's columns with the highest R squared.
 
     This is the first canonical variate (Hotelling 1936); for the indicators of
     a category it gives Fisher's (1940) optimal scores.
     """
-    size, n = factor.size, cross[0, 0]
-    total = centered(cross)[size - 1 :, size - 1 :]
-    variances, axes = eigh(total)
-    real = variances > 100 * noise * cross.diagonal()[size:].max()
-    if not real.any():
-        return np.zeros(len(total))
-    whiten = axes[:, real] / np.sqrt(variances[real])
-    explained = lapack.dtrtrs(factor.lower, cross[:size, size:][factor.kept], lower=1)[0][1:]
-    explained = explained @ whiten
-    weights = whiten @ eigh(explained.T @ explained)[1][:, -1] * math.sqrt(n)
+    whiten, explained = _explained(cross, factor, noise)
+    if not whiten.size:
+        return np.zeros(len(whiten))
+    weights = whiten @ eigh(explained.T @ explained)[1][:, -1] * math.sqrt(cross[0, 0])
     return weights if weights[np.abs(weights).argmax()] > 0 else -weights
+
+
+@dataclass
+class Discriminants:
+    """Predictions of all canonical variates, scaled so that distances between them count alike."""
+
+    factor: Factor
+    coef: Array  # a column per variate
+    sigma: Array  # the residual SDs, on that scale
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw the coefficients from their posterior, given the residual SDs."""
+        noise = rng.standard_normal((len(self.factor.lower), len(self.sigma)))
+        spread = lapack.dtrtrs(self.factor.lower, noise, lower=1, trans=1)[0]
+        return self.coef + self.sigma * self.factor.expand(spread), self.sigma
+
+
+def discriminants(cross: Array, factor: Factor, noise: float) -> Discriminants | None:
+    """Predict a category's indicators in every direction. None if one is enough."""
+    explained, n = _explained(cross, factor, noise)[1], cross[0, 0]
+    if min(explained.shape) < 2:
+        return None
+    axes, correlations, _ = np.linalg.svd(explained, full_matrices=False)
+    rsq = np.minimum(correlations**2, 1.0)
+    # Pillai's trace of the later directions, whose n-fold is chi-square if the first suffices.
+    df = math.prod(length - 1 for length in explained.shape)
+    if rsq[1:].sum() - df / n < max(_WORTH_A_SCORE, 3 * math.sqrt(2 * df) / n):
+        return None
+    # Chance alone gives R squared up to this edge (Wachter 1980). Such directions only break ties.
+    signal = np.maximum(rsq - np.sqrt(explained.shape).sum() ** 2 / n, 0.0)
+    shrink = np.sqrt((signal / np.maximum(rsq, noise) + 0.02) / (1.01 - rsq))
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(rsq))])
+    whitened = np.vstack([np.zeros(len(rsq)), axes * (correlations * shrink * math.sqrt(n))])
+    coef = lapack.dtrtrs(factor.lower, whitened, lower=1, trans=1)[0]
+    return Discriminants(factor, factor.expand(coef), shrink * np.sqrt(1 - rsq))

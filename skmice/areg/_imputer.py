@@ -87,6 +87,9 @@ class AregImputer(BaseImputer):
         for a column with a constraint, whole rows.
     memory : str, path or joblib.Memory, default=None
         A folder that caches finished streams, so that an interrupted run resumes.
+    memory_key : str or int, default=None
+        Lets ``memory`` resume a run that has your own function or estimator in it. Change
+        the key whenever that code, or anything that it reads, changes.
     n_jobs : int, default=None
         Streams to run at once through joblib. It never changes the result.
     verbose : int, default=0
@@ -124,6 +127,8 @@ class AregImputer(BaseImputer):
     [0, 0, 0]
     """
 
+    _more_sweeps = "Raise burnin."
+
     def __init__(
         self,
         m: int = 5,
@@ -152,6 +157,7 @@ class AregImputer(BaseImputer):
         keep_imputations: bool = True,
         max_stored_donors: int = 5000,
         memory: Any = None,
+        memory_key: str | int | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
@@ -181,6 +187,7 @@ class AregImputer(BaseImputer):
         self.keep_imputations = keep_imputations
         self.max_stored_donors = max_stored_donors
         self.memory = memory
+        self.memory_key = memory_key
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -272,7 +279,8 @@ class AregImputer(BaseImputer):
         DataFrame
             A row per column: its ``type`` (spline, linear, categorical or unused), the
             most terms (``df``) that it had in the first stream's last fits, its
-            ``observed`` and ``missing`` cells, and ``rsq`` as in ``rsq_``.
+            ``observed`` and ``missing`` cells, and ``rsq`` as in ``rsq_``. Then ``dropped``,
+            ``mixed`` and ``advice``, as in :meth:`ChainedImputer.summary`.
         """
         plan = self._fitted().plan
-        return _report.summary_of(self._report, plan)
+        return _report.summary_of(self._report, plan).join(self._findings())

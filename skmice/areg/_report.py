@@ -55,7 +55,7 @@ def make_report(job: Job, streams: list[Stream], nks: list[int], replicates: int
         # The sweeps' models, which may have seen y, replace those for new rows.
         for steps, models in (plan.serving_steps, stream.models), (plan.steps, stream.chain.models):
             for step, fitted in zip(steps, models, strict=True):
-                if isinstance(step.method, Areg) and fitted is not None and fitted[1] is None:
+                if isinstance(step.method, Areg) and step.main and fitted and fitted[1] is None:
                     own[step.task.targets[0]] = step, fitted[0]["fit"]
         for j, entry in own.items():
             found.setdefault(j, []).append(entry)

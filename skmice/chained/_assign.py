@@ -16,6 +16,8 @@ from skmice.chained._survey import Survey
 from skmice.methods import Method
 from skmice.methods._names import refuse_kind
 
+_NEVER_CROWDED = 30
+
 
 @dataclass
 class Visit:
@@ -62,7 +64,7 @@ class Assignment:
             return None
         if is_passive(spec) or j in self.survey.constants:
             return Visit(block, [j], spec)
-        spec = self._common(j) if spec is None else spec
+        spec = self._common(block, j) if spec is None else spec
         if is_blank(spec):
             return None
         method = self.choices.build(spec)
@@ -70,16 +72,29 @@ class Assignment:
             refuse_kind(method, column)
         return Visit(block, [j], spec, method)
 
-    def _common(self, j: int) -> Any:
+    def _common(self, block: Block, j: int) -> Any:
         """The method for all columns; a complete column that it does not suit keeps its default."""
         survey, spec = self.survey, self.choices.common
         column = survey.columns[j]
         if is_blank(spec):
             return spec
-        usable = spec is not None and len(column.levels) <= TOO_MANY_LEVELS
-        if usable and (survey.cells[j] or column.kind in self.choices.build(spec).kinds):
-            return spec
-        return self.choices.default(column, survey.training.values[:, j], survey.clusters)
+        clusters = self._clusters(Visit(block, [j]))
+        if spec is not None and len(column.levels) <= TOO_MANY_LEVELS:
+            method = self.choices.build(spec)
+            suits = column.kind in method.kinds and (clusters is not None or not method.two_level)
+            if survey.cells[j] or suits:
+                return spec
+        return self.choices.default(column, survey.training.values[:, j], clusters)
+
+    def cluster_of(self, visit: Visit) -> int | None:
+        """Return the cluster column of a visit."""
+        given = self._given_row(visit)
+        marked = [] if given is None else np.flatnonzero(given == CLUSTER).tolist()
+        return marked[0] if marked else self.survey.cluster
+
+    def _clusters(self, visit: Visit) -> Array | None:
+        j = self.cluster_of(visit)
+        return None if j is None else self.survey.training.values[:, j].astype(np.intp)
 
     def internal(
         self, j: int, block: Block | None = None, siblings: list[int] | None = None
@@ -87,9 +102,8 @@ class Assignment:
         """Return a visit with the built-in default, for a column that only others need."""
         survey = self.survey
         block = block or Block(survey.columns[j].label if j < len(survey.labels) else object(), [j])
-        spec = self.choices.built_in(
-            survey.columns[j], survey.training.values[:, j], survey.clusters
-        )
+        clusters = self._clusters(Visit(block, [j]))
+        spec = self.choices.built_in(survey.columns[j], survey.training.values[:, j], clusters)
         return Visit(block, [j], spec, self.choices.build(spec), siblings or [])
 
     def codes(self, visit: Visit, barred: set[int]) -> tuple[Array, int | None]:
@@ -98,19 +112,19 @@ class Assignment:
         codes = np.ones(len(survey.columns), dtype=np.int8)
         own = codes[: len(survey.labels)]
         given = self._given_row(visit)
-        marked = [] if given is None else np.flatnonzero(given == CLUSTER).tolist()
         if formula is not None:
             own[:] = 0
             own[formula.plain + formula.targets] = 1
             own[list((barred | self.crowded) - set(formula.named))] = 0
         elif given is not None:
             own[:] = given
+            own[list(barred) if survey.whole_matrix else []] = 0
         else:
             if self._quick is not None and visit.targets[0] < len(own):
                 own[:] = self._quick[visit.targets].any(axis=0)
             own[list(barred | self.crowded)] = 0
         codes[[*visit.targets, *self._unusable, *self._later(visit)]] = 0
-        return codes, marked[0] if marked else survey.cluster
+        return codes, self.cluster_of(visit)
 
     def _given_row(self, visit: Visit) -> Array | None:
         matrix, labels = self.survey.matrix, self.survey.labels
@@ -130,8 +144,10 @@ class Assignment:
     @lazy
     def crowded(self) -> set[int]:
         """Columns with too many levels to predict unless the user insists."""
-        columns = self.survey.schema.columns
-        return {j for j, column in enumerate(columns) if len(column.levels) > TOO_MANY_LEVELS}
+        survey = self.survey
+        # With fewer than three rows to a level, their indicators would use up the rows.
+        most = np.clip(len(survey.training.values) / 3, _NEVER_CROWDED, TOO_MANY_LEVELS)
+        return {j for j, column in enumerate(survey.schema.columns) if len(column.levels) > most}
 
     @lazy
     def _unusable(self) -> list[int]:
@@ -141,14 +157,27 @@ class Assignment:
 
     def _later(self, visit: Visit) -> list[int]:
         """In one-pass monotone imputation, the incomplete columns that are visited after this."""
-        settings = self.survey.settings
-        one_pass = settings.max_iter == 1 and isinstance(settings.visit_sequence, str)
-        if not one_pass or settings.visit_sequence != "monotone":
+        if not self.survey.settings.one_pass:
             return []
         at = next((i for i, other in enumerate(self.visits) if other is visit), len(self.visits))
         done = {j for other in self.visits[: at + 1] for j in other.targets}
         later = (j for other in self.visits[at + 1 :] for j in other.targets)
         return [j for j in later if j not in done and self.survey.cells[j]]
+
+    def report_gaps_out_of_order(self) -> None:
+        """Warn where one monotone pass leaves out a predictor that is observed."""
+        survey = self.survey
+        missing = np.isnan(survey.training.values)
+        for visit in (visit for visit in self.visits if visit.method is not None):
+            for j in visit.targets:
+                seen = [k for k in self._later(visit) if (missing[:, j] & ~missing[:, k]).any()]
+                if seen:
+                    message = (
+                        f"The gaps are not monotone: {survey.labels[seen[0]]!r} is observed in "
+                        "some of them, but one pass does not use it, which weakens their relation. "
+                        "Set max_iter='auto'."
+                    )
+                    note(self.events, survey.labels[j], "", message, loud=True)
 
     def report_unfilled(self) -> None:
         """Log the columns that predict nothing or stay unfilled, loudly where gaps remain."""
@@ -159,10 +188,14 @@ class Assignment:
             if not column.modelled:
                 message = UNMODELLED[column.kind]
             elif j in self.crowded and j not in survey.cluster_columns:
+                sampled = " and its gaps are sampled from its observed values"
                 message = (
-                    f"With {len(column.levels)} levels, by default it predicts nothing and its "
-                    "gaps are sampled from its observed values. Merge levels to have it modelled."
+                    f"With {len(column.levels)} levels, by default it predicts nothing"
+                    f"{sampled * (len(column.levels) > TOO_MANY_LEVELS)}. "
+                    "Merge levels, or name it as cluster."
                 )
+                # If it names units with several rows each, their likeness is lost.
+                gaps = gaps or (any(survey.cells) and len(column.levels) < len(survey.marked) / 1.5)
             elif gaps and not self.filled[j] and not blank:
                 message = "No block, formula or visit imputes it, so its gaps stay."
                 # Leaving a column out of blocks or visit_sequence is plainly meant.

@@ -1,6 +1,9 @@
 """What the imputers share: fitting streams, and serving new rows."""
 
-from typing import Any, Self
+from collections.abc import Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +22,7 @@ from skmice._table import (
 from skmice._transform import Fills, ImputerMixin
 from skmice._types import Label, Table
 from skmice.chained import _events, _results
+from skmice.chained._cache import cache_folder
 from skmice.chained._inputs import RowSettings
 from skmice.chained._job import Chain, Job, Stream
 from skmice.chained._parallel import run_streams
@@ -28,8 +32,12 @@ from skmice.chained._serving import Batch, Server
 from skmice.chained._settings import Settings
 from skmice.chained._setup import methods_of, predictor_matrix_of
 from skmice.chained._stream import check_data
+from skmice.chained._summary import findings_of
 from skmice.chained._survey import Survey
+from skmice.chained._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
 from skmice.imputations import Imputations
+
+_FEWER_TIES = "Give a larger max_iter, or drop a column that nearly follows from others."
 
 
 class BaseImputer(ImputerMixin, StoredEstimator):
@@ -42,6 +50,13 @@ class BaseImputer(ImputerMixin, StoredEstimator):
     n_jobs: int | None
     verbose: int
     random_state: Any
+    memory: Any
+    # What a model of format 1 lacks.
+    memory_key: Any = None
+    _mixed: Mapping[Label, bool] = MappingProxyType({})
+    _gaps: list[int] | None = None
+
+    _more_sweeps: ClassVar[str] = "Set max_iter='auto'."
 
     def _settings(self, table: Table) -> Settings:
         """Check the estimator's own parameters and translate them for the engine."""
@@ -65,8 +80,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
             raise ValueError(
                 f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
             )
-        memory = getattr(self, "memory", None)
-        if getattr(memory, "location", memory) is not None and self.random_state is None:
+        if getattr(self.memory, "location", self.memory) is not None and self.random_state is None:
             raise ValueError("memory can only resume a run that has a seed; set random_state.")
         if self.output != "pooling":
             given.y = None
@@ -87,22 +101,34 @@ class BaseImputer(ImputerMixin, StoredEstimator):
             settings.overimpute == "sequential",
             settings.max_stored_donors,
             self._server.entropy if warm else entropy_from(self.random_state),
+            planner.relations,
+            planner.watch,
+            survey.unknown,
         )
+        if warm and settings.automatic:
+            job = with_sweeps(job, max(job.plan.sweeps, self.n_iter_))
         earlier: list[Chain | None] = self._earlier_chains(job, settings.m) if warm else []
         earlier += [None] * (settings.m - len(earlier))
         check_data(job)
-        streams = run_streams(
-            job, earlier, self.n_jobs, self.verbose, getattr(self, "memory", None)
-        )
+        folder = cache_folder(self.memory, self.memory_key, job.plan)
+        run = partial(run_streams, n_jobs=self.n_jobs, verbose=self.verbose, folder=folder)
+        if settings.automatic:
+            job, streams, slow = run_until_mixed(job, earlier, run)
+        else:
+            streams, slow = run_fixed(job, earlier, run)
         logs = [log for stream in streams for log in (stream.chain.events, stream.events)]
         events = _events.merge([planner.events, *logs])
         _events.issue_warnings(events)
+        mixed = {}
+        if not settings.one_pass:
+            remedy = _FEWER_TIES if settings.automatic else self._more_sweeps
+            mixed = report_mixing(job, slow, remedy, events)
         wanted = self.keep_imputations or own_draws
         imputations = _results.trained_imputations(table, job, streams) if wanted else None
         check_columns(self, table, None)
-        incomplete = np.flatnonzero(survey.missing.any(axis=0)).tolist()
-        self._store(job, streams, incomplete, imputations)
-        self._events = events
+        self._store(job, streams, survey.incomplete, imputations)
+        self._events, self._mixed = events, mixed
+        self._gaps = np.count_nonzero(survey.missing, axis=0).tolist()
         return imputations
 
     def _earlier_chains(self, job: Job, m: int) -> list[Chain | None]:
@@ -116,9 +142,8 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         incomplete: list[int],
         imputations: Imputations | None,
     ) -> None:
-        self._server = Server(
-            job.plan, [stream.models for stream in streams], job.entropy, incomplete
-        )
+        models, starts = [s.models for s in streams], [s.start for s in streams]
+        self._server = Server(job.plan, models, job.entropy, incomplete, starts)
         self._checksum, self.n_iter_ = checksum(job), job.plan.sweeps
         self._chains: list[Chain] = []
         for name in ("imputations_", "chain_mean_", "chain_var_"):
@@ -152,8 +177,11 @@ class BaseImputer(ImputerMixin, StoredEstimator):
 
     @property
     def methods_(self) -> dict[Label, Any]:
-        """By column: its estimator, its passive expression or function, or "" if not filled."""
-        return methods_of(self._fitted().plan)
+        """By column: the estimator that ran, its passive expression or function, or ""."""
+        return methods_of(self._fitted().plan, self._server.models)
+
+    def _findings(self) -> pd.DataFrame:
+        return findings_of(self._fitted().plan.schema.labels, self._events, self._mixed)
 
     @property
     def predictor_matrix_(self) -> pd.DataFrame:
@@ -177,7 +205,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         ignore : array-like of bool of shape (n,), default=None
             Rows that are imputed like new rows, but never learned from.
         init : table shaped like X, default=None
-            Start values for all streams, in place of random observed values.
+            Start values for all streams, in place of drawn ones.
 
         Returns
         -------

@@ -14,21 +14,28 @@ _ATTEMPTS = 50
 
 
 def limits_of(
-    space: Workspace, constraints: dict[int, Constraints], targets: list[int], rows: Array
+    space: Workspace,
+    constraints: dict[int, Constraints],
+    targets: list[int],
+    rows: Array,
+    unknown: list[int],
 ) -> tuple[Array, Array] | None:
-    """Return the recipients' lower and upper limits, shape (n, k), or None if there are none."""
+    """Return the recipients' lower and upper limits, shape (n, k), or None if there are none.
+
+    The ``unknown`` columns are about to be drawn again, so they set no limit.
+    """
     bounds = [constraints[j].bounds if j in constraints else None for j in targets]
     if not any(bounds):
         return None
     pairs = [pair or (Limit(-np.inf), Limit(np.inf)) for pair in bounds]
     lower, upper = (
-        np.column_stack([_limit(space, pair[i], rows) for pair in pairs]) for i in (0, 1)
+        np.column_stack([_limit(space, pair[i], rows, unknown) for pair in pairs]) for i in (0, 1)
     )
     return lower, upper
 
 
-def _limit(space: Workspace, limit: Limit, rows: Array) -> Array:
-    if limit.column is None:
+def _limit(space: Workspace, limit: Limit, rows: Array, unknown: list[int]) -> Array:
+    if limit.column is None or limit.column in unknown:
         return np.full(len(rows), limit.value)
     column = space.values[:, limit.column] if limit.observed_only else space.current(limit.column)
     return np.where(np.isnan(column[rows]), limit.value, column[rows])
@@ -58,7 +65,7 @@ def draw_within(
             draws[left] = draw(context.subset(left, 1 + attempt))
     log(
         "In some rows the method found no value within the bounds, so they were drawn from a "
-        "normal law with the column's mean and SD, truncated to the bounds."
+        "normal law with the column's mean and SD, truncated to the bounds. Check the bounds."
     )
     draws[left] = _last_resort(
         context.subset(left, 1 + _ATTEMPTS), draws[left], lower[left], upper[left]

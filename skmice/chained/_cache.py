@@ -6,23 +6,38 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-import skmice
 from skmice._checks import warn
-from skmice._storage import dump_state, load_state
-from skmice.chained._fingerprint import fingerprint
+from skmice._storage import FORMAT_VERSION, dump_state, load_state
+from skmice.chained._fingerprint import fingerprint, foreign_code, versions
 from skmice.chained._job import Job, Stream
+from skmice.chained._plan import Plan
+
+
+def cache_folder(memory: Any, key: Any, plan: Plan) -> Path | None:
+    """Return where ``memory`` keeps the streams of a plan, or None if it must not be trusted."""
+    location = getattr(memory, "location", memory)
+    if location is None:
+        return None
+    if not isinstance(location, str | os.PathLike):
+        raise ValueError(f"memory must be None, a folder or a joblib.Memory; got {memory!r}.")
+    if key is not None and not isinstance(key, str | int):
+        raise ValueError(f"memory_key must be None, text or a whole number; got {key!r}.")
+    if key is None and (names := foreign_code([plan.steps, plan.constraints])):
+        warn(
+            f"memory is not used, because it cannot tell whether {names[0]!r} behaves as it did "
+            "before. Set memory_key, and change that key whenever your code or what it reads does."
+        )
+        return None
+    return Path(location).expanduser().resolve() / "skmice" / fingerprint(key, versions())
 
 
 class StreamCache:
-    """The streams of one job in the folder that ``memory`` names; without one, it holds nothing."""
+    """The streams of one job in a folder; without one, it holds nothing."""
 
-    def __init__(self, memory: Any, job: Job) -> None:
-        location = getattr(memory, "location", memory)
-        if location is not None and not isinstance(location, str | os.PathLike):
-            raise ValueError(f"memory must be None, a folder or a joblib.Memory; got {memory!r}.")
+    def __init__(self, folder: Path | None, job: Job) -> None:
         self._folder = None
-        if location is not None:
-            self._folder = Path(location).expanduser().resolve() / "skmice" / _key(job)
+        if folder is not None:
+            self._folder = folder.with_name(fingerprint(folder.name, _key(job)))
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
@@ -58,6 +73,4 @@ class StreamCache:
 def _key(job: Job) -> str:
     """Hash all that decides a stream's result."""
     data = (job.data.values.T, job.data.foreign, job.rows, job.marked, job.init)
-    return fingerprint(
-        skmice.__version__, job.plan, data, job.sequential, job.max_donors, job.entropy
-    )
+    return fingerprint(FORMAT_VERSION, job.plan, data, job.sequential, job.max_donors, job.entropy)

@@ -14,7 +14,7 @@ from skmice._table import Column, Schema, encode_value
 from skmice._table._families import TIMES
 from skmice._types import Array
 from skmice.chained._plan import Constraints, Limit
-from skmice.chained._rules import make_rule
+from skmice.chained._rules import Rule, make_rule
 from skmice.chained._settings import Settings, by_column
 
 
@@ -63,6 +63,16 @@ def _read_applies(
         found[j].elsewhere = encode_value(elsewhere, column, f"applies[{column.label!r}]")
     for parent in rule.inputs:
         found[parent].follow_ups.append(j)
+
+
+def link_through_passives(constraints: dict[int, Constraints], rules: dict[int, Rule]) -> None:
+    """Give the follow-ups of passive columns to their inputs too. ``rules`` has inputs first."""
+    for j in reversed(rules):
+        if j in constraints and constraints[j].follow_ups:
+            for k in rules[j].inputs:
+                own = constraints.setdefault(k, Constraints())
+                own.follow_ups = [*dict.fromkeys(own.follow_ups + constraints[j].follow_ups)]
+                own.through = [*dict.fromkeys([*own.through, j, *constraints[j].through])]
 
 
 def _read_bounds(pair: Any, j: int, schema: Schema, filled: list[bool]) -> tuple[Limit, Limit]:

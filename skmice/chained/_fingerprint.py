@@ -1,7 +1,10 @@
 """Hash a plan by content, so that equal settings give equal hashes in any process."""
 
+import contextlib
 import functools
 import hashlib
+import importlib
+import pickle
 import sys
 import types
 from typing import Any
@@ -11,12 +14,40 @@ import numpy as np
 
 from skmice._storage import to_plain
 
+_PINNED = ("skmice", "numpy", "scipy", "pandas", "sklearn")
+
 
 def fingerprint(*parts: Any) -> str:
     """Hash records, arrays, estimators and functions. A function counts by its code and data."""
     digest = hashlib.sha256()
     _feed(digest, to_plain(parts), set())
     return digest.hexdigest()[:32]
+
+
+def foreign_code(value: Any) -> list[str]:
+    """Name the functions and classes in a value whose behaviour no hash can pin down.
+
+    A user's code can read modules, files and anything else. That of the libraries that skmice
+    needs is fixed by their ``versions``.
+    """
+    value = to_plain(value)
+    if isinstance(value, list | tuple | dict):
+        parts = value.values() if isinstance(value, dict) else value
+        return [name for part in parts for name in foreign_code(part)]
+    if isinstance(value, functools.partial):
+        return foreign_code([value.func, value.args, value.keywords])
+    if isinstance(value, types.MethodType):
+        return foreign_code([value.__func__, value.__self__])
+    owner = value if isinstance(value, type | types.FunctionType) else type(value)
+    if (owner.__module__ or "").split(".")[0] not in (*_PINNED, *sys.stdlib_module_names):
+        return [owner.__name__]
+    has_params = hasattr(value, "get_params") and owner is not value
+    return foreign_code(value.get_params(deep=False)) if has_params else []
+
+
+def versions() -> list[str]:
+    """Return the versions of the libraries whose code counts by its name."""
+    return [importlib.import_module(name).__version__ for name in _PINNED]
 
 
 def _feed(digest: Any, value: Any, open_functions: set[int]) -> None:
@@ -31,7 +62,9 @@ def _feed(digest: Any, value: Any, open_functions: set[int]) -> None:
         for part in parts:
             _feed(digest, part, open_functions)
     else:
-        digest.update(str(joblib.hash(value)).encode())
+        # What cannot be pickled, such as a lock, holds no setting: its type stands for it.
+        with contextlib.suppress(pickle.PicklingError, TypeError):
+            digest.update(str(joblib.hash(value)).encode())
 
 
 def _parts(value: Any, open_functions: set[int]) -> list[Any] | None:

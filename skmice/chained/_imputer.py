@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, Self
 
+import pandas as pd
+
 from skmice._table import as_table
 from skmice._types import Table
 from skmice.chained._base import BaseImputer
@@ -10,6 +12,7 @@ from skmice.chained._inputs import RowSettings
 from skmice.chained._params import nested_params, with_param
 from skmice.chained._settings import Settings
 from skmice.chained._setup import Setup, setup_of
+from skmice.chained._summary import summary_of
 
 _NESTED = ("method", "default_methods")
 
@@ -17,7 +20,7 @@ _NESTED = ("method", "default_methods")
 class ChainedImputer(BaseImputer):
     """Multiple imputation by chained equations (van Buuren and Groothuis-Oudshoorn 2011).
 
-    Each of ``m`` independent streams starts from random observed values, then
+    Each of ``m`` independent streams starts from drawn observed values, then
     sweeps ``max_iter`` times over the columns, drawing each column's gaps from a
     model of the others. ``imputations_`` holds the m completed tables, and
     ``transform`` replays the last models on new rows. Settings name columns by
@@ -27,8 +30,9 @@ class ChainedImputer(BaseImputer):
     ----------
     m : int, default=5
         The number of streams, and so of completed tables.
-    max_iter : int, default=5
-        Sweeps per stream. There is no stopping rule; 0 gives the start values.
+    max_iter : int or "auto", default=5
+        Sweeps per stream; 0 gives the start values. "auto" runs until the streams have
+        mixed, for at most 400 sweeps. A run that has not mixed warns.
     method : str, Method or dict, default=None
         One method for all columns, or a dict by column or block. ``""`` leaves a
         column unfilled. In a dict, ``"~ expression"`` or a function of the table
@@ -90,6 +94,9 @@ class ChainedImputer(BaseImputer):
         Continue the earlier fit after raising ``max_iter`` (the total) or ``m``.
     memory : str, path or joblib.Memory, default=None
         A folder that caches finished streams, so that an interrupted run resumes.
+    memory_key : str or int, default=None
+        Lets ``memory`` resume a run that has your own function or estimator in it. Change
+        the key whenever that code, or anything that it reads, changes.
     n_jobs : int, default=None
         Streams to run at once through joblib. It never changes the result.
     verbose : int, default=0
@@ -102,7 +109,7 @@ class ChainedImputer(BaseImputer):
     ----------
     imputations_ : Imputations
         The m completed training tables.
-    chain_mean_, chain_var_ : ndarray of shape (n_features, max_iter, m)
+    chain_mean_, chain_var_ : ndarray of shape (n_features, n_iter_, m)
         The mean and variance of each column's filled gaps (of codes from 0 for categories).
     n_iter_ : int
         The sweeps run.
@@ -128,7 +135,7 @@ class ChainedImputer(BaseImputer):
         self,
         m: int = 5,
         *,
-        max_iter: int = 5,
+        max_iter: int | str = 5,
         method: Any = None,
         default_methods: Any = None,
         donors: int | None = None,
@@ -152,6 +159,7 @@ class ChainedImputer(BaseImputer):
         max_stored_donors: int = 5000,
         warm_start: bool = False,
         memory: Any = None,
+        memory_key: str | int | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
@@ -181,6 +189,7 @@ class ChainedImputer(BaseImputer):
         self.max_stored_donors = max_stored_donors
         self.warm_start = warm_start
         self.memory = memory
+        self.memory_key = memory_key
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -201,6 +210,25 @@ class ChainedImputer(BaseImputer):
         Setup
         """
         return setup_of(self._plan(as_table(X), RowSettings(where=where, ignore=ignore)))
+
+    def summary(self) -> pd.DataFrame:
+        """Tell what ran for each column, and what to do about it.
+
+        Returns
+        -------
+        DataFrame
+            A row per column: its ``missing`` cells, the ``method`` that ran, the predictors
+            that its models ``dropped``, whether its streams ``mixed`` (NA where nothing was
+            drawn), and the ``advice`` of each warning. ``events_`` has the full messages.
+
+        Examples
+        --------
+        >>> from skmice import ChainedImputer
+        >>> from skmice.datasets import load_nhanes
+        >>> ChainedImputer(random_state=0).fit(load_nhanes()).summary()["missing"].tolist()
+        [0, 9, 8, 10]
+        """
+        return summary_of(self.methods_, self._gaps, self._findings())
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; with ``deep``, also those such as ``method__bmi__donors``."""

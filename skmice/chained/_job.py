@@ -1,6 +1,6 @@
 """What a stream is given, and what it hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,11 @@ from skmice._storage import record
 from skmice._table import Encoded
 from skmice._types import Array
 from skmice.chained._events import Events
+from skmice.chained._failures import Attempts
+from skmice.chained._joint_start import JointStart
+from skmice.chained._mixing import Watch
 from skmice.chained._plan import Fitted, Plan
+from skmice.chained._relations import Relations
 
 
 @dataclass
@@ -23,6 +27,9 @@ class Job:
     sequential: bool
     max_donors: int
     entropy: int
+    relations: Relations
+    watch: Watch
+    unknown: tuple[int, ...]  # columns that new rows will never have
 
     @property
     def plain(self) -> bool:
@@ -50,6 +57,8 @@ class Chain:
     mean: Array  # of the fills, by column and sweep
     variance: Array
     events: Events
+    trace: Array | None = None  # the watched statistics, by sweep from 0
+    probes: Array | None = None  # some cells at the start, and now
 
 
 @record("stream")
@@ -61,6 +70,8 @@ class Stream:
     models: list[Fitted | None]  # for new rows
     draws: dict[int, Array] | None  # for the output rows; None if they are the chain's fills
     events: Events  # from after the sweeps
+    start: JointStart | None = None  # for new rows
+    attempts: Attempts = field(default_factory=dict)
 
 
 def pack(fills: Array, donors: Array | None, n_levels: int) -> Array:

@@ -24,18 +24,24 @@ def ancestors(reads: dict[int, set[int]], columns: list[Column]) -> dict[int, se
 
 
 def arrange(
-    steps: list[Step], upstream: dict[int, set[int]], constraints: dict[int, Constraints]
+    steps: list[Step],
+    moves: list[Step],
+    upstream: dict[int, set[int]],
+    constraints: dict[int, Constraints],
 ) -> list[Step]:
-    """Put computed columns first and after each change of their inputs, follow-ups after theirs."""
+    """Put computed columns first and after each change of their inputs, follow-ups after theirs.
+
+    The joint ``moves`` open the sweep, so that the usual visits then enforce every constraint.
+    """
     if not constraints and all(step.method for step in steps):
-        return steps
+        return moves + steps
     computed = {step.task.targets[0]: step for step in steps if step.method is None}
     derived = [computed[j] for j in upstream if j in computed]
     drawn = [step for step in steps if step.method is not None]
     for j, inputs in (*_limits(constraints), *upstream.items()):
         drawn = _move_after(drawn, j, inputs)
     arranged = [step for step in computed.values() if step.rule is None] + derived
-    for step in drawn:
+    for step in moves + drawn:
         changed = set(step.task.targets)
         arranged += [step, *(d for d in derived if upstream[d.task.targets[0]] & changed)]
     return arranged

@@ -1,23 +1,30 @@
 """Draws for cells outside the chain: ignored rows, and observed cells that ``where`` marks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skmice._numerics._noise import KeyedNoise, mix, salted
 from skmice._table import Encoded
 from skmice._types import Array
+from skmice.chained._extra_steps import with_dependents, without
 from skmice.chained._job import Job
+from skmice.chained._joint_start import JointStart
 from skmice.chained._plan import Fitted, Step
-from skmice.chained._planner import without
 from skmice.chained._replay import replay
 from skmice.chained._visit import Visitor
 
 
 def output_draws(
-    job: Job, trained: Visitor, models: list[Fitted | None], rng: np.random.Generator
+    job: Job,
+    trained: Visitor,
+    models: list[Fitted | None],
+    start: JointStart | None,
+    rng: np.random.Generator,
 ) -> dict[int, Array]:
     """Return each filled column's draws for its output rows."""
     drawer = _Drawer(job, trained, models, rng)
-    values = drawer.complete()
+    values = drawer.complete(start)
     if drawer.over.any():
         values = drawer.synthesise(values) if job.sequential else drawer.overimpute(values)
     return {j: values[job.output_rows(j), j] for j, filled in enumerate(job.plan.filled) if filled}
@@ -29,6 +36,12 @@ class _Drawer:
     ) -> None:
         self.job, self.trained, self.models, self.rng = job, trained, models, rng
         self.steps = job.plan.steps
+        # One cell at a time is drawn again, so the steps for special rows are not needed.
+        self.plain = [
+            (i, replace(s, stratum=None, unless=[]))
+            for i, s in enumerate(self.steps)
+            if not s.extra
+        ]
         # Keyed by position, so that no row's draws depend on what another row holds.
         self.keys = mix(np.arange(1, len(job.data.values) + 1, dtype=np.uint64))
         self.salt = int(rng.integers(2**63))
@@ -45,7 +58,7 @@ class _Drawer:
         visitor.sweep = trained.sweep
         return visitor
 
-    def complete(self) -> Array:
+    def complete(self, start: JointStart | None) -> Array:
         """Return the whole table with every gap filled."""
         job = self.job
         values = job.data.values.copy(order="F")
@@ -55,7 +68,7 @@ class _Drawer:
             rows = np.setdiff1d(np.arange(len(values)), job.rows)
             visitor = self._visitor(job.data.take(rows), rows)
             init = None if job.init is None else job.init[rows]
-            replay(visitor, self.steps, self.models, self.keys[rows], self.salt, init)
+            replay(visitor, self.steps, self.models, self.keys[rows], self.salt, start, init)
             _copy_fills(visitor, values, rows)
         return values
 
@@ -88,14 +101,14 @@ class _Drawer:
     def overimpute(self, real: Array) -> Array:
         """Draw each marked cell given the real values of the other columns."""
         values = real.copy(order="F")
-        for i, step in enumerate(self.steps):
+        for i, step in self.plain:
             if step.method is not None:
                 redrawn = self._redraw(real, self.over, i, step, self.models[i])
                 for j in step.task.targets:
                     values[:, j] = np.where(
                         redrawn[:, j] == real[:, j], values[:, j], redrawn[:, j]
                     )
-        for i, step in enumerate(self.steps):
+        for i, step in self.plain:
             if step.method is None:
                 values = self._redraw(values, self.marked, i, step, None)
         return values
@@ -104,7 +117,7 @@ class _Drawer:
         """Draw each marked column given only the synthetic values of those before it."""
         cells = self.marked & self.over.any(axis=0)
         waiting, joint = set(np.flatnonzero(cells.any(axis=0)).tolist()), set[int]()
-        for i, step in enumerate(self.steps):
+        for i, step in self.plain:
             targets = set(step.task.targets)
             if step.method is None:
                 values = self._redraw(values, self.marked, i, step, None)
@@ -114,16 +127,12 @@ class _Drawer:
             elif targets & (joint if step.siblings else waiting):
                 waiting -= targets
                 joint |= targets
-                step = without(step, self._with_indicators(waiting), self.job.plan.layout)
+                hidden = with_dependents(waiting, {}, self.job.plan.constraints)
+                step = without(step, hidden, self.job.plan.layout)
                 self.trained.update_terms(step)
                 context = self.trained.fit_context(step, self.rng, None, True, True)
                 values = self._redraw(values, cells, i, step, self.trained.fit(step, context))
         return values
-
-    def _with_indicators(self, columns: set[int]) -> list[int]:
-        constraints = self.job.plan.constraints
-        flags = (constraints[j].indicator for j in columns if j in constraints)
-        return [*columns, *(flag for flag in flags if flag is not None)]
 
 
 def _copy_fills(visitor: Visitor, values: Array, rows: Array) -> None:

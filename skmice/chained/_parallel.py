@@ -1,9 +1,10 @@
 """Run the streams of a job through joblib, with progress, a cache and a prompt stop."""
 
-import contextlib
 import functools
 import threading
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from joblib import effective_n_jobs
@@ -52,8 +53,10 @@ def _controller() -> ThreadpoolController:
 
 
 def _run(
-    job: Job, stream: int, earlier: Chain | None, cache: StreamCache, progress: _Progress | None
+    job: Any, stream: int, earlier: Chain | None, cache: StreamCache, progress: _Progress | None
 ) -> tuple[int, Stream]:
+    if not isinstance(job, Job):  # with one worker, joblib runs a Dask cluster's tasks here
+        job = job.result()
     # Streams are the parallel unit, and one BLAS thread keeps the rounding the same everywhere.
     with _controller().limit(limits=1):
         result = run_stream(job, stream, earlier, progress.advance if progress else None)
@@ -62,10 +65,10 @@ def _run(
 
 
 def run_streams(
-    job: Job, earlier: list[Chain | None], n_jobs: int | None, verbose: int, memory: Any
+    job: Job, earlier: list[Chain | None], n_jobs: int | None, verbose: int, folder: Path | None
 ) -> list[Stream]:
     """Run one stream per entry of ``earlier``, continuing those that are given."""
-    cache = StreamCache(memory, job)
+    cache = StreamCache(folder, job)
     results = {i: found for i in range(len(earlier)) if (found := cache.read(i)) is not None}
     todo = {i: chain for i, chain in enumerate(earlier) if i not in results}
     progress = _Progress(sum(_visits(job, chain) for chain in todo.values()), bool(verbose))
@@ -88,32 +91,29 @@ def _dispatch(
     cache: StreamCache,
     progress: _Progress,
 ) -> Iterator[tuple[int, Stream]]:
-    prefer = "threads" if len(job.data.values) >= _THREADS_FROM_ROWS else "processes"
-    backend = get_active_backend(prefer=prefer)[0]
-    n_jobs = effective_n_jobs(n_jobs)
-    if not _backend_was_chosen() and (n_jobs == 1 or _is_small(job, len(todo))):
+    # Processes are joblib's default, and a hint for them would clash with require="sharedmem".
+    hint = {"prefer": "threads"} if len(job.data.values) >= _THREADS_FROM_ROWS else {}
+    backend = get_active_backend(**hint)[0]
+    if not _backend_was_chosen() and (effective_n_jobs(n_jobs) == 1 or _is_small(job, len(todo))):
         yield from (_run(job, i, chain, cache, progress) for i, chain in todo.items())
         return
     local = getattr(backend, "supports_sharedmem", False)
     streamed = getattr(backend, "supports_return_generator", False)
-    parallel = Parallel(
-        n_jobs, prefer=prefer, batch_size=1, return_as="generator" if streamed else "list"
+    parallel = Parallel(n_jobs, batch_size=1, return_as="generator" if streamed else "list", **hint)
+    shared = _sent_once(job, backend)
+    tasks = (
+        delayed(_run)(shared, i, chain, cache, progress if local else None)
+        for i, chain in todo.items()
     )
-    with _sent_once(job, backend) as shared:
-        tasks = (
-            delayed(_run)(shared, i, chain, cache, progress if local else None)
-            for i, chain in todo.items()
-        )
-        for i, result in parallel(tasks):
-            if not local:
-                progress.advance(_visits(job, todo[i]))
-            yield i, result
+    for i, result in parallel(tasks):
+        if not local:
+            progress.advance(_visits(job, todo[i]))
+        yield i, result
 
 
 def _backend_was_chosen() -> bool:
     """Whether the user set a joblib backend, which then ignores hints."""
-    hinted = (get_active_backend(prefer=hint)[0] for hint in ("threads", "processes"))
-    return len(set(map(type, hinted))) == 1
+    return type(get_active_backend()[0]) is type(get_active_backend(prefer="threads")[0])
 
 
 def _is_small(job: Job, streams: int) -> bool:
@@ -123,18 +123,24 @@ def _is_small(job: Job, streams: int) -> bool:
     )
 
 
-@contextlib.contextmanager
-def _sent_once(job: Job, backend: Any) -> Iterator[Any]:
-    """On a Dask cluster, keep the table on every worker, so that losing one loses nothing."""
+def _sent_once(job: Job, backend: Any) -> Any:
+    """On a Dask cluster, make the job the result of a task, which all streams then share.
+
+    Unlike scattered data, it needs no worker to be up yet, and is made again if its workers die.
+    """
     client: Any = getattr(backend, "client", None)
-    if not hasattr(client, "scatter"):
-        yield job
-        return
-    # Dask's memory manager would drop all idle copies but one, which nothing could rebuild.
-    managed = client.amm.running()
-    client.amm.stop()
-    try:
-        yield client.scatter(job, broadcast=True, hash=False)
-    finally:
-        if managed and client.status == "running":
-            client.amm.start()
+    if not hasattr(client, "submit"):
+        return job
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_Parcel(job), pure=False)
+
+
+class _Parcel:
+    """Hides a job from Dask, which would take a dataclass apart in search of tasks."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def __call__(self) -> Job:
+        return self._job

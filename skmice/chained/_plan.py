@@ -9,6 +9,7 @@ from skmice._table import Column, Schema
 from skmice._types import Array, Label, Model, lazy
 from skmice.chained._formulas import Terms
 from skmice.chained._rules import Rule
+from skmice.chained._strata import Stratum
 from skmice.methods import Method
 from skmice.methods._layout import Layout, Task
 
@@ -25,6 +26,21 @@ class Step:
     terms: Terms | None = None
     # If set, the step serves only new rows that lack some, but not all, of these columns.
     siblings: list[int] = field(default_factory=list)
+    # If set, the step is part of a joint draw, and serves only rows that lack all these columns.
+    lacking: list[int] = field(default_factory=list)
+    # Rows that lack all of one of these lists keep the value that the joint draw gave them.
+    unless: list[list[int]] = field(default_factory=list)
+    stratum: Stratum | None = None  # if set, the step serves only the rows of that stratum
+    defines: bool = False  # the rule replaces recorded values in rows that lack one of its inputs
+
+    @property
+    def extra(self) -> bool:
+        """Whether the step only helps out the one that stands for its column."""
+        return bool(self.lacking) or (self.stratum is not None and self.stratum.index >= 0)
+
+    @property
+    def main(self) -> bool:
+        return not (self.siblings or self.extra)
 
 
 @record("limit")
@@ -49,6 +65,7 @@ class Constraints:
     elsewhere: float = math.nan
     indicator: int | None = None  # the variable that marks the cells left empty
     follow_ups: list[int] = field(default_factory=list)  # columns whose condition reads this one
+    through: list[int] = field(default_factory=list)  # passive columns by way of which they do
 
 
 @record("plan")
@@ -73,6 +90,11 @@ class Plan:
     @property
     def serving_steps(self) -> list[Step]:
         return self.steps if self.steps_without_y is None else self.steps_without_y
+
+    @lazy
+    def definitions(self) -> dict[int, Rule]:
+        """The rules that replace recorded values, inputs first."""
+        return {s.task.targets[0]: s.rule for s in self.steps if s.defines and s.rule}
 
     def label(self, step: Step) -> Label:
         """Name a step's column, or its columns."""

@@ -4,19 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from skmice._numerics._pairwise import shared_counts
 from skmice._numerics._sampling import spread_sample
 from skmice._table import Encoded, encode_series, encode_value
 from skmice._types import Array
 from skmice.chained._assign import Assignment, Visit
-from skmice.chained._constraints import check_bounds, read_constraints
+from skmice.chained._constraints import check_bounds, link_through_passives, read_constraints
 from skmice.chained._events import Events, note
+from skmice.chained._extra_steps import (
+    by_stratum,
+    codes_of,
+    gates_of,
+    joint_moves,
+    without,
+    yielding_to,
+)
 from skmice.chained._formulas import Terms, derived_inputs, learn_terms
 from skmice.chained._memory import check_memory
+from skmice.chained._mixing import Watch, ladder, watch_of
 from skmice.chained._order import ancestors, arrange
-from skmice.chained._plan import Plan, Step
-from skmice.chained._rules import make_rule
+from skmice.chained._passive import differing_rows, stale_cells, stale_message
+from skmice.chained._plan import Constraints, Plan, Step
+from skmice.chained._relations import find_relations
+from skmice.chained._rules import Rule, make_rule
 from skmice.chained._survey import Survey
-from skmice.methods import Sample, Target
+from skmice.methods import Method, Sample, Target
 from skmice.methods._layout import Layout, Task, learn_layout, make_task
 
 _START_VALUES = 1000
@@ -41,6 +53,10 @@ class Planner:
         }
         self._refuse_models_for_passives()
         self.upstream = ancestors(self._reads(), survey.columns)
+        self.rules = {j: self.rules[j] for j in self.upstream if j in self.rules}
+        link_through_passives(self.constraints, self.rules)
+        self.definitions = {j: rule for j, rule in self.rules.items() if self._defines(j, rule)}
+        self._recompute_stale()
         self.visits = self._with_internal_visits()
         self.layout = self._lay_out()
         self.terms = self._add_terms()
@@ -56,6 +72,36 @@ class Planner:
                     f"{'a formula' if modelled else 'bounds'}. Put that on its inputs."
                 )
 
+    def _defines(self, j: int, rule: Rule) -> bool:
+        """Whether a passive column's recorded values follow its rule. Warn of those that do not."""
+        survey, constraint = self.survey, self.constraints.get(j, Constraints())
+        if constraint.post is not None:
+            return False
+        values = survey.training.values[: len(survey.sample)]
+        recorded = np.where(values[:, j] == constraint.elsewhere, np.nan, values[:, j])
+        whole = np.isnan(values[:, rule.inputs]).sum(axis=1) == 0
+        wrong, holds = differing_rows(rule, survey.sample, survey.columns[j], recorded, whole)
+        if len(wrong):
+            first = wrong[0] if survey.rows is None else survey.rows[wrong[0]]
+            message = (
+                f"Some recorded values differ from its passive method, first in row {first}, and "
+                "are kept. Blank them to have them computed."
+            )
+            note(self.events, survey.labels[j], "passive", message, loud=True)
+        return holds
+
+    def _recompute_stale(self) -> None:
+        survey, filled = self.survey, self.assignment.filled
+        if not self.definitions:
+            return
+        lost = survey.marked & survey.missing & filled
+        for j, rows in stale_cells(self.definitions, lost, survey.missing).items():
+            survey.blank(j, rows)
+            note(self.events, survey.labels[j], "passive", stale_message(len(rows)), loud=True)
+        # Where an observed input is drawn again, the column follows without being learned anew.
+        for j, rows in stale_cells(self.definitions, survey.marked & filled, survey.marked).items():
+            survey.marked[rows, j] = True
+
     def _reads(self) -> dict[int, set[int]]:
         reads = {j: set(rule.inputs) for j, rule in self.rules.items()}
         for j, constraint in self.constraints.items():
@@ -67,7 +113,16 @@ class Planner:
         if visit.method is None:
             return visit, np.zeros(len(self.survey.columns), dtype=np.int8), None
         feedback = {j for j, inputs in self.upstream.items() if inputs.intersection(visit.targets)}
-        return visit, *self.assignment.codes(visit, feedback)
+        codes, cluster = self.assignment.codes(visit, feedback)
+        # Follow-ups predict their parent only in the rows where they are answered.
+        codes[[j for j in feedback if j not in self.rules]] = 0
+        for j in (j for j in feedback if codes[j] and self.survey.cells[j]):
+            message = (
+                f"It is computed from {self.survey.labels[visit.targets[0]]!r} and predicts it "
+                "too, so both stay near their start. Take it out of that column's predictors."
+            )
+            note(self.events, self.survey.labels[j], "passive", message, loud=True)
+        return visit, codes, cluster
 
     def _with_internal_visits(self) -> list[tuple[Visit, Array, int | None]]:
         """Add visits for y and for unfilled columns that others read, so gaps never spread."""
@@ -164,7 +219,7 @@ class Planner:
     def _computed_step(self, task: Task) -> Step:
         j = task.targets[0]
         if j in self.rules:
-            return Step(task, rule=self.rules[j])
+            return Step(task, rule=self.rules[j], defines=j in self.definitions)
         value = encode_value(self.survey.constants[j], self.survey.columns[j], "empty_fill")
         return Step(task, constant=value)
 
@@ -177,6 +232,7 @@ class Planner:
                     f"Method {visit.method.name!r} for column {column.label!r} needs clusters. "
                     "Set cluster, or mark the cluster column with -2 in predictor_matrix."
                 )
+            self._report_lost_clusters(visit.method, j, cluster)
             try:
                 visit.method.check_settings(Target(column, self.layout, j))
             except ValueError as error:
@@ -184,13 +240,67 @@ class Planner:
                     f"Method {visit.method.name!r} for column {column.label!r}: {error}"
                 ) from error
 
+    def _report_lost_clusters(self, method: Method, j: int, cluster: int | None) -> None:
+        survey = self.survey
+        wanted = j < len(survey.labels) and self.assignment.filled[j] and survey.cells[j]
+        uses = cluster is not None and (method.two_level or method._takes_clusters)
+        if survey.cluster_columns and wanted and not uses and not self.layout.constant[j]:
+            name = survey.labels[min(survey.cluster_columns) if cluster is None else cluster]
+            message = (
+                f"Its method ignores the clusters in {name!r}, so its fills differ too little "
+                "between them. Use a two-level method, such as '2l.pmm'."
+            )
+            note(self.events, survey.labels[j], method.name, message, loud=True)
+
+    def _arranged(self, steps: list[Step]) -> list[Step]:
+        """Add the steps for special rows, and put all in order."""
+        survey, size = self.survey, len(self.survey.columns)
+        self.reads = np.zeros((size, size), dtype=bool)
+        for step in (step for step in steps if step.method is not None and not step.siblings):
+            self.reads[step.task.targets] |= codes_of(step, self.layout)[:size] != 0
+        used = np.flatnonzero(self.reads.any(axis=0) | self.reads.any(axis=1)).tolist()
+        used = [j for j in used if j not in self.rules]
+        self.relations = find_relations(self.layout, survey.training.values, used)
+        known = set(range(len(survey.labels))) - set(survey.unknown)
+        sets = [[j for j in members if j in known] for members in self.relations.sets]
+        sets = [] if self.settings.one_pass else sets
+        moves = joint_moves(sets, steps, self.layout, self.upstream, self.constraints)
+        steps = [yielding_to(moves, step, self.constraints) for step in steps] if moves else steps
+        arranged = arrange(steps, moves, self.upstream, self.constraints)
+        return [part for step in arranged for part in self._by_stratum(step)]
+
+    def _by_stratum(self, step: Step) -> list[Step]:
+        survey, j = self.survey, step.task.targets[0]
+        if step.method is None or not getattr(self.constraints.get(j), "follow_ups", None):
+            return [step]
+
+        def answers(rule: Rule) -> bytes:
+            return bytes(rule.on(survey.sample.copy()).astype("boolean").to_numpy(bool, na_value=0))
+
+        gates = gates_of(j, self.upstream, self.constraints, answers)
+        visit = next(visit for visit, _, _ in self.visits if j in visit.targets)
+        offered = self.assignment.codes(visit, set(self.rules))[0]
+        offered[self._constant] = 0
+        several = any(len(self.upstream[gate[0][0]] - set(self.rules)) > 1 for gate in gates)
+        return by_stratum(step, gates, offered, survey.training.values, self.layout, several)
+
+    def _watch(self) -> Watch:
+        values = self.survey.training.values
+        shared = shared_counts(~np.isnan(values))
+        # A follow-up's blanks are mostly no gaps, and two of them may never apply together.
+        for j in (j for j, constraint in self.constraints.items() if constraint.applies):
+            shared[j] = shared[:, j] = np.maximum(np.minimum(shared.diagonal(), shared[j, j]), 1)
+        found = self.relations
+        n = len(values)
+        units = min([n, *(len(self.survey.columns[j].levels) for j in self.survey.cluster_columns)])
+        return watch_of(self.layout, shared, n, units, self.reads, found.correlation, found.slow)
+
     def _finish(self) -> Plan:
         survey = self.survey
         self._constant = np.flatnonzero(self.layout.constant[: len(survey.columns)])
         self._constant = self._constant[~np.isin(self._constant, list(self.rules))]
-        steps = arrange(
-            [self._step(*visit) for visit in self.visits], self.upstream, self.constraints
-        )
+        steps = self._arranged([self._step(*visit) for visit in self.visits])
+        self.watch = self._watch()
         self._settle_dtypes(steps)
         self._report()
         drawn = {j for step in steps if step.method for j in step.task.targets}
@@ -204,7 +314,7 @@ class Planner:
             self.constraints,
             self.assignment.filled,
             {j: _start_values(survey.training, j, limit) for j in sorted(drawn)},
-            self.settings.max_iter,
+            ladder(self.watch)[0] if self.settings.automatic else self.settings.max_iter,
         )
 
     def _steps_without_y(self, steps: list[Step]) -> list[Step] | None:
@@ -237,6 +347,8 @@ class Planner:
 
     def _report(self) -> None:
         self.assignment.report_unfilled()
+        if self.settings.one_pass:
+            self.assignment.report_gaps_out_of_order()
         for j in self._constant:
             if self.survey.columns[j].modelled and j not in self.survey.cluster_columns:
                 lone = np.count_nonzero(~np.isnan(self.survey.training.values[:, j])) == 1
@@ -254,17 +366,3 @@ class Planner:
 def _start_values(data: Encoded, j: int, limit: int) -> Array:
     column = data.values[:, j]
     return spread_sample(column[column == column], limit)
-
-
-def without(step: Step, variables: list[int], layout: Layout) -> Step:
-    """Return a step whose model does not read some variables."""
-    if not len(variables):
-        return step
-    task = step.task
-    dropped = list(variables)
-    if step.terms and set(step.terms.inputs) & set(variables):
-        dropped += range(step.terms.first, step.terms.first + len(step.terms.names))
-        step = replace(step, terms=None)
-    keep = ~np.isin(layout.source[task.inputs[1:]], dropped)
-    columns = np.concatenate([[0], task.inputs[1:][keep], task.columns[len(task.inputs) :]])
-    return replace(step, task=replace(task, columns=columns, codes=task.codes[keep]))

@@ -7,19 +7,21 @@ import pandas as pd
 
 from skmice._checks import as_list, position_of, suggest
 from skmice._table import container_of, to_frame
-from skmice._types import Array, Label, Table
+from skmice._types import Array, Label
 from skmice.chained._settings import as_dict, positions_of
 
 CLUSTER = -2
 _CODES = (CLUSTER, 0, 1, 2, 3, 4)
 
 
-def read_rows(
-    setting: Any, table: Table, labels: list[Label], names: list[Label]
-) -> dict[Label, Array]:
+def is_whole_matrix(setting: Any, labels: list[Label]) -> bool:
+    """Whether a setting has a code for every column, so that a 1 need not have been meant."""
+    given = as_dict(setting)
+    return given is None or all(len(as_dict(row) or ()) == len(labels) for row in given.values())
+
+
+def read_rows(setting: Any, labels: list[Label], names: list[Label]) -> dict[Label, Array]:
     """Return the user's codes by column or block name, with one entry per column."""
-    if callable(setting):
-        setting = setting(table)
     if setting is None or (isinstance(setting, str) and setting == "quickpred"):
         return {}
     given = as_dict(setting)

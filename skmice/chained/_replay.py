@@ -5,6 +5,7 @@ import numpy as np
 from skmice._numerics._noise import KeyedNoise, salted
 from skmice._numerics._sampling import choose
 from skmice._types import Array
+from skmice.chained._joint_start import JointStart, draw_jointly
 from skmice.chained._plan import Fitted, Step
 from skmice.chained._visit import Visitor
 
@@ -15,17 +16,25 @@ def replay(
     models: list[Fitted | None],
     keys: Array,
     salt: int,
+    start: JointStart | None,
     init: Array | None = None,
 ) -> None:
     """Fill the visitor's gaps. A row's fills depend on its own values, its key and the salt."""
     space, plan = visitor.space, visitor.plan
-    for j, values in plan.starts.items():
-        gaps = space.gaps[j]
-        if len(gaps):
-            fills = values[
-                choose(KeyedNoise(keys[gaps], salted(salt, 0, j)).uniform(), len(values))
-            ]
-            visitor.put(j, fills if init is None else given_or(init, gaps, j, fills))
+    starts = {
+        j: values[choose(KeyedNoise(keys[gaps], salted(salt, 0, j)).uniform(), len(values))]
+        for j, values in plan.starts.items()
+        if len(gaps := space.gaps[j])
+    }
+    if start is not None:
+
+        def normal(rows: Array, width: int) -> Array:
+            return KeyedNoise(keys[rows], salted(salt, 0, len(plan.columns))).normal(width)
+
+        # A sweep replaces the start of a row's only gap before anything reads it.
+        draw_jointly(start, space, starts, plan.starts, normal, 2 if plan.sweeps else 1)
+    for j, fills in starts.items():
+        visitor.put(j, fills if init is None else given_or(init, space.gaps[j], j, fills))
     work = [
         (i, step, rows) for i, step in enumerate(steps) if len(rows := visitor.recipients(step))
     ]
@@ -67,5 +76,8 @@ def report_undefined(visitor: Visitor, steps: list[Step]) -> None:
         conditional = j in visitor.plan.constraints and visitor.plan.constraints[j].applies
         if step.rule and not conditional and np.isnan(visitor.space.fills.get(j, 0.0)).any():
             visitor.log(
-                step, "Its passive method is undefined in some rows, which stay empty.", True
+                step,
+                "Its passive method is undefined in some rows, which stay empty. "
+                "Give its inputs bounds.",
+                True,
             )

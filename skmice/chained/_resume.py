@@ -1,6 +1,7 @@
 """Decide whether a fit may continue an earlier one."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,4 +34,12 @@ def check_continues(job: Job, m: int, plan: Plan, earlier_m: int, earlier_checks
 
 
 def _models_hash(plan: Plan) -> str:
-    return fingerprint(plan.schema, plan.layout, plan.steps, plan.constraints)
+    # The rest follows from these and the data, and a model of format 1 lacks it.
+    drawn = [replace(s, stratum=None, unless=[]) for s in plan.steps if s.main and not s.rule]
+    rules = sorted({step.task.targets[0]: step.rule for step in plan.steps if step.rule}.items())
+    limits = [
+        (j, c.bounds, c.post, c.applies, c.elsewhere)
+        for j, c in sorted(plan.constraints.items())
+        if c.bounds or c.post or c.applies
+    ]
+    return fingerprint(plan.schema, plan.layout, drawn, rules, limits)

@@ -105,9 +105,46 @@ def make_rule(source: Any, own: int, sample: pd.DataFrame, setting: str) -> Rule
         result = rule.on(sample.copy())
     except Exception as error:
         raise ValueError(f"{what} fails before the run: {type(error).__name__}: {error}") from error
+    if _reads_other_rows(rule, sample, result):
+        raise ValueError(
+            f"{what} depends on other rows, as a mean, a lag or a running total does, but each row "
+            "is filled on its own. Write the number in, or compute that column from the completed "
+            "tables."
+        )
     if callable(source):
         rule.inputs = [j for j in range(sample.shape[1]) if _matters(rule, sample, j, result)]
     return rule
+
+
+def try_rule(source: Any, table: pd.DataFrame) -> pd.Series | None:
+    """Evaluate a rule that has not been checked yet; ``make_rule`` reports its faults."""
+    source = source.strip().removeprefix("~") if isinstance(source, str) else source
+    try:
+        return Rule(source, [], table.shape[1]).on(table)
+    except Exception:
+        return None
+
+
+def _reads_other_rows(rule: Rule, sample: pd.DataFrame, result: pd.Series) -> bool:
+    """Whether some rows get another result when they are given alone."""
+    if not _same(rule.on(sample.copy()), result):
+        return False  # it draws random numbers, so nothing can be told
+    n = len(sample)
+    half = np.random.default_rng(0).permutation(n)[: (n + 1) // 2]
+    for rows in (half, *np.unique([0, n // 2, n - 1])[:, None]):
+        alone = try_rule(rule.source, sample.iloc[rows].reset_index(drop=True))
+        if alone is None or not _same(alone, result.iloc[rows]):
+            return True
+    return False
+
+
+def _same(a: pd.Series, b: pd.Series) -> bool:
+    if a.dtype.kind == b.dtype.kind == "f":
+        a, b = (x.to_numpy(float, na_value=np.nan) for x in (a, b))
+        size = np.abs(b[np.isfinite(b)]).max(initial=0.0)
+        return np.allclose(a, b, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
+    a, b = (x.astype(object).where(x.notna(), None).tolist() for x in (a, b))
+    return bool(a == b)
 
 
 def _named_inputs(text: str, sample: pd.DataFrame, what: str) -> list[int]:

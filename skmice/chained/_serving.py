@@ -1,9 +1,10 @@
 """Impute new rows from stored models."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from skmice._checks import warn
 from skmice._numerics._noise import row_keys, salted
 from skmice._storage import record
 from skmice._table import Encoded, Schema, join
@@ -11,6 +12,8 @@ from skmice._transform import warn_of_unknown
 from skmice._types import Array, lazy
 from skmice.chained._constraints import check_bounds
 from skmice.chained._events import Events, issue_warnings
+from skmice.chained._joint_start import JointStart
+from skmice.chained._passive import stale_cells, stale_message
 from skmice.chained._plan import Fitted, Plan
 from skmice.chained._replay import compute_all, replay, report_undefined
 from skmice.chained._survey import check_clusters
@@ -29,6 +32,7 @@ class Server:
     models: list[list[Fitted | None]]  # by stream and step
     entropy: int
     incomplete: list[int]  # the columns that had gaps in fit
+    starts: list[JointStart | None] = field(default_factory=list)  # by stream; none in format 1
 
     @lazy
     def mean_schema(self) -> Schema:
@@ -56,6 +60,8 @@ class Batch:
         check_clusters(server.clusters, plan.schema.labels, self.missing)
         check_bounds(plan.constraints, plan.columns, data.values)
         warn_of_unknown(data, plan.schema, server.clusters)
+        if plan.definitions:
+            data = self._without_stale(data)
         center, scale = (part[: len(plan.filled)] for part in plan.layout.key_grid)
         self.keys = row_keys(
             data.values, center, scale, data.foreign, count_duplicates=count_duplicates
@@ -65,13 +71,29 @@ class Batch:
         self.data = data
         self.events: Events = {}
 
+    def _without_stale(self, data: Encoded) -> Encoded:
+        """Blank the recorded values of passive columns where an input is to be filled."""
+        plan = self.server.plan
+        stale = stale_cells(plan.definitions, self.missing & plan.filled, self.missing)
+        data = Encoded(data.values.copy(order="F"), data.foreign) if stale else data
+        for j, rows in stale.items():
+            warn(f"Column {plan.columns[j].label!r}: {stale_message(len(rows))}")
+            data.values[rows, j], self.missing[rows, j] = np.nan, True
+        return data
+
     def _fill(self, stream: int) -> Visitor:
         server, steps = self.server, self.server.plan.serving_steps
         visitor = Visitor(server.plan, self.data, stream, self.events, serving=True)
-        replay(
-            visitor, steps, server.models[stream], self.keys, salted(server.entropy, _SALT, stream)
-        )
+        salt, start = salted(server.entropy, _SALT, stream), server.starts[stream : stream + 1]
+        replay(visitor, steps, server.models[stream], self.keys, salt, start[0] if start else None)
         report_undefined(visitor, steps)
+        for step, fitted in zip(steps, server.models[stream], strict=True):
+            j = step.task.targets[0]
+            if fitted and fitted[1] is not None and step.main and j not in server.incomplete:
+                # The column was complete in fit, so nothing was said then.
+                message = f"Its method failed, so {fitted[1].name} stood in. Give it another."
+                if server.plan.filled[j] and len(visitor.space.gaps[j]):
+                    visitor.log(step, message, loud=True)
         return visitor
 
     def _shown(self, visitor: Visitor) -> Draws:

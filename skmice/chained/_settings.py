@@ -17,7 +17,7 @@ class Settings:
     """What decides the statistics of a run. See ``ChainedImputer`` for the meanings."""
 
     m: int = 5
-    max_iter: int = 5
+    max_iter: Any = 5
     method: Any = None
     default_methods: Any = None
     donors: int | None = None
@@ -38,7 +38,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_integer("m", self.m)
-        check_integer("max_iter", self.max_iter, 0)
+        if isinstance(self.max_iter, str) and self.max_iter != "auto":
+            raise ValueError(f"max_iter must be a whole number or 'auto'; got {self.max_iter!r}.")
+        if not self.automatic:
+            check_integer("max_iter", self.max_iter, 0)
         check_integer("max_stored_donors", self.max_stored_donors, 10)
         check_number("collinearity_tol", self.collinearity_tol, 0, 0.5)
         check_choice("overimpute", self.overimpute, ("conditional", "sequential"))
@@ -46,6 +49,17 @@ class Settings:
             check_integer("donors", self.donors)
         if self.ridge is not None:
             check_number("ridge", self.ridge, 0)
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the streams run until they have mixed."""
+        return isinstance(self.max_iter, str)
+
+    @property
+    def one_pass(self) -> bool:
+        """Whether each column is predicted from the earlier ones only."""
+        named = isinstance(self.visit_sequence, str)
+        return named and self.visit_sequence == "monotone" and self.max_iter == 1
 
 
 def as_dict(setting: Any) -> dict[Any, Any] | None:

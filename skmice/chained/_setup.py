@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmice._types import Label
-from skmice.chained._plan import Plan
+from skmice.chained._plan import Fitted, Plan
 from skmice.chained._planner import Planner
 from skmice.chained._predictors import CLUSTER
 
@@ -77,13 +77,17 @@ def setup_of(planner: Planner) -> Setup:
     )
 
 
-def methods_of(plan: Plan) -> dict[Label, Any]:
-    """Return what fills each column."""
+def methods_of(plan: Plan, models: list[list[Fitted | None]]) -> dict[Label, Any]:
+    """Return what fills each column: its own method, or what stood in for most of the streams."""
     found: dict[int, Any] = {}
-    for step in (step for step in plan.steps if not step.siblings):
+    for i, step in enumerate(plan.serving_steps):
+        if not step.main:
+            continue
+        stand_ins = [fitted[1] for own in models if (fitted := own[i]) and fitted[1] is not None]
+        method = stand_ins[0] if 2 * len(stand_ins) > len(models) else step.method
         source = step.rule.source if step.rule else "constant"
         shown = f"~{source}" if step.rule and isinstance(source, str) else source
-        found.update({j: clone(step.method) if step.method else shown for j in step.task.targets})
+        found.update({j: clone(method) if method else shown for j in step.task.targets})
     return {x: found[j] if plan.filled[j] else "" for j, x in enumerate(plan.schema.labels)}
 
 
@@ -91,7 +95,7 @@ def predictor_matrix_of(plan: Plan) -> pd.DataFrame:
     """Return the code of each predictor; the inputs of a formula's terms count as predictors."""
     size, p = len(plan.layout.kinds), len(plan.filled)
     matrix = np.zeros((len(plan.columns), size), dtype=int)
-    for step in (step for step in plan.steps if step.method and not step.siblings):
+    for step in (step for step in plan.steps if step.method and step.main):
         for j in step.task.targets:
             matrix[j, step.terms.inputs if step.terms else []] = 1
             matrix[j, plan.layout.source[step.task.inputs[1:]]] = step.task.codes

@@ -31,10 +31,12 @@ from skmice.chained._inputs import (
     start_values,
     training_rows,
 )
-from skmice.chained._predictors import CLUSTER, read_rows
+from skmice.chained._passive import with_results
+from skmice.chained._predictors import CLUSTER, is_whole_matrix, read_rows
+from skmice.chained._rules import try_rule
 from skmice.chained._settings import Settings, as_dict, by_column, positions_of
 
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
 
 
 class Survey:
@@ -46,12 +48,17 @@ class Survey:
         self.choices = Choices(settings, self.labels, self.blocks)
         self.rows = training_rows(given.ignore, table)
         names = [block.name for block in self.blocks]
-        self.matrix = read_rows(self._predictor_setting(), table, self.labels, names)
+        predictors = self._predictor_setting()
+        self.matrix = read_rows(predictors, self.labels, names)
+        self.whole_matrix = is_whole_matrix(predictors, self.labels)
         self.cluster = self._find_cluster()
         self.cluster_columns = self._find_cluster_columns()
+        if len(self.cluster_columns) == 1:  # the code -2 means what cluster means
+            self.cluster = min(self.cluster_columns)
         self._learn_columns()
         self.data = encode(table, self.schema)
         self.missing = self.data.missing()
+        self.incomplete = np.flatnonzero(self.missing.any(axis=0)).tolist()
         self.marked = marked_cells(given.where, table, self.missing)
         self.cells = np.count_nonzero(self.marked, axis=0).tolist()
         self.init = start_values(given.init, table, self.schema, self.missing)
@@ -66,9 +73,9 @@ class Survey:
 
     def _predictor_setting(self) -> Any:
         setting = self.settings.predictor_matrix
-        if not callable(setting) or self.rows is None:
+        if not callable(setting):
             return setting
-        return setting(take_rows(self.table, self.rows))
+        return setting(self.table if self.rows is None else take_rows(self.table, self.rows))
 
     def _find_cluster(self) -> int | None:
         if self.settings.cluster is None:
@@ -94,9 +101,21 @@ class Survey:
             computed=self.choices.passive,
             rows=self.rows,
         )
+        self._learn_passive_results()
         self._recode_two_valued()
         self._add_elsewhere_levels()
         self.constants = self._read_empty_fill()
+
+    def _learn_passive_results(self) -> None:
+        """Describe a passive column by what its rule gives too, such as labels never recorded."""
+        columns, frame = self.schema.columns, to_frame(self.table)
+        labelled = [j for j in self.choices.passive if columns[j].family != "category"]
+        unsettled = [j for j in labelled if columns[j].categorical or frame.iloc[:, j].isna().all()]
+        for j in unsettled * len(unsettled):  # one may read another
+            values = encode(self.table, self.schema).values
+            values = values if self.rows is None else values[self.rows]
+            results = try_rule(self.choices.passive[j], _shuffled(values, columns))
+            columns[j] = with_results(columns[j], results, frame.iloc[:, j])
 
     def _recode_two_valued(self) -> None:
         """Read 0/1 numbers as categories where the user chose a method for categories."""
@@ -138,29 +157,45 @@ class Survey:
             columns[j] = constant_column(columns[j], value)
         return constants
 
-    @lazy
-    def clusters(self) -> Array | None:
-        """The training rows' cluster codes, if ``cluster`` is set."""
-        return (
-            None if self.cluster is None else self.training.values[:, self.cluster].astype(np.intp)
-        )
+    def blank(self, j: int, rows: Array) -> None:
+        """Have some recorded cells computed anew."""
+        values = self.data.values.copy(order="F")
+        values[rows, j] = np.nan
+        self.data = Encoded(values, self.data.foreign)
+        self.training = self.data if self.rows is None else self.data.take(self.rows)
+        self.marked[rows, j] = self.missing[rows, j] = True
+        self.cells[j] = int(np.count_nonzero(self.marked[:, j]))
 
     def started(self, variables: list[int], limit: int | None = None) -> pd.DataFrame:
         """Decode training columns with each gap given some observed value, the same every time."""
-        values = self.training.values[:limit, variables]
-        for k, j in enumerate(variables):
-            whole, gaps = self.training.values[:, j], np.isnan(values[:, k])
-            seen = whole[~np.isnan(whole)]
-            if len(seen):
-                values[gaps, k] = np.random.default_rng(j).choice(seen, gaps.sum())
-            elif self.columns[j].modelled:
-                values[:, k] = 0.0
+        values = _started(self.training.values, self.columns, variables, limit)
         return plain_frame(values, [self.columns[j] for j in variables])
 
     @lazy
     def sample(self) -> pd.DataFrame:
-        """Some complete rows, on which to try the user's expressions and functions."""
+        """Complete rows, on which to try the user's expressions and functions."""
         return self.started(list(range(len(self.labels))), _SAMPLE_ROWS)
+
+
+def _started(table: Array, columns: list[Column], variables: list[int], limit: int | None) -> Array:
+    values = table[:limit, variables]
+    for k, j in enumerate(variables):
+        gaps, seen = np.isnan(values[:, k]), table[~np.isnan(table[:, j]), j]
+        if columns[j].modelled:
+            seen = seen if len(seen) else np.arange(max(len(columns[j].levels), 1))
+            values[gaps, k] = np.random.default_rng(j).choice(seen, gaps.sum())
+    return values
+
+
+def _shuffled(table: Array, columns: list[Column]) -> pd.DataFrame:
+    """Decode the rows, and as many again in which values meet at random, as fills may."""
+    values = _started(table, columns, list(range(len(columns))), None)
+    rows = np.random.default_rng(0).integers(len(values), size=(_SHUFFLED_ROWS, len(columns)))
+    shuffled = np.take_along_axis(values, rows, axis=0)
+    for j, column in enumerate(columns):
+        if column.levels:  # a passive column may have levels that were never recorded
+            shuffled[:, j] = np.random.default_rng(j).integers(len(column.levels), size=len(rows))
+    return plain_frame(np.vstack([values, shuffled]), columns)
 
 
 def check_clusters(clusters: set[int], labels: list[Any], missing: Array) -> None:

@@ -12,13 +12,16 @@ from skmice._table import Encoded, decode, encode_series
 from skmice._types import Array, Model
 from skmice.chained._bounds import draw_within, limits_of
 from skmice.chained._events import Events, note
+from skmice.chained._failures import Attempts, kind_of
 from skmice.chained._plan import Constraints, Fitted, Plan, Step
 from skmice.chained._rules import current_frame
+from skmice.chained._strata import chances_shown, teaching_rows
 from skmice.methods import PMM, DrawContext, FitContext, Method, Rows, Sample
 from skmice.methods._workspace import Workspace
 
-_FIT_FAILURES = (ArithmeticError, ValueError, RuntimeError)  # LinAlgError is a ValueError
 _FOLLOW_UP_ATTEMPTS = 100
+CHANCES = "stratum chances"  # the key under which a thinned step's model keeps them
+_OTHER_METHOD = "Give it another method."
 
 
 class Visitor:
@@ -33,12 +36,16 @@ class Visitor:
         *,
         serving: bool,
         positions: Array | None = None,
+        given: Array | None = None,
     ) -> None:
+        """``given`` is the table as observed, if ``data`` has been completed."""
+        self._given = data.values if given is None else given
         self.plan, self.stream, self.events = plan, stream, events
         self.space = Workspace(
             plan.columns, plan.layout, data, serving=serving, positions=positions
         )
         self.sweep, self._row_dtype = 0, np.min_scalar_type(len(data.values))
+        self.attempts: Attempts = {}
         self.donors: dict[int, Array | None] = {}
         for j in plan.constraints:
             self._flag_empty(j)
@@ -48,24 +55,31 @@ class Visitor:
         label = self.plan.label(step)
         note(self.events, label, name, message, loud=loud, stream=self.stream, sweep=self.sweep)
 
-    def locate(self, error: Exception, step: Step, what: str) -> None:
+    def _placed(self, error: Exception, step: Step, what: str) -> Exception:
         """Add to an error where it happened."""
         place = f"column {self.plan.label(step)!r}, stream {self.stream}, sweep {self.sweep}"
         message = f"{what} failed for {place}: {type(error).__name__}: {error}"
-        raise (ValueError if isinstance(error, ValueError) else RuntimeError)(message) from error
+        return (ValueError if isinstance(error, ValueError) else RuntimeError)(message)
 
     @contextmanager
     def _located(self, step: Step, what: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            self.locate(error, step, what)
+            raise self._placed(error, step, what) from error
 
     def recipients(self, step: Step) -> Array:
         """Return the rows that a step fills."""
         space, targets = self.space, step.task.targets
         if len(targets) == 1 and not step.siblings:
-            return space.gaps[targets[0]]
+            rows = space.gaps[targets[0]]
+            if step.lacking and len(rows):
+                rows = rows[self._lack_all(rows, step.lacking)]
+            for columns in step.unless if len(rows) else ():
+                rows = rows[~self._lack_all(rows, columns)]
+            if step.stratum is not None and len(rows):
+                rows = rows[step.stratum.of(self._given, rows) == step.stratum.index]
+            return rows
         missing = np.isnan(space.values[:, step.siblings or targets])
         if step.siblings:
             return np.flatnonzero(
@@ -73,6 +87,9 @@ class Visitor:
             )
         together = step.method is not None and step.method.needs_joint_gaps
         return np.flatnonzero(missing.all(axis=1) if together else missing.any(axis=1))
+
+    def _lack_all(self, rows: Array, columns: list[int]) -> Array:
+        return np.isnan(self.space.values[rows[:, None], columns]).sum(axis=1) == len(columns)
 
     def update_terms(self, step: Step) -> None:
         """Recompute a formula's terms from the current values."""
@@ -93,9 +110,31 @@ class Visitor:
         """Return the context of the rows that a step learns from."""
 
         def log(message: str, warn: bool) -> None:
-            self.log(step, message, warn and loud)
+            if not step.extra:  # its predictors and rows are not those that the user chose
+                self.log(step, message, warn and loud and self._is_shown(step))
 
-        context = FitContext._of_observed(self.space, step.task, rng, log, previous, last)
+        whole = FitContext._of_observed(self.space, step.task, rng, log, previous, last)
+        context = self._where_it_applies(step, whole)
+        if step.stratum is None or step.stratum.index < 0:
+            return context
+        own, theirs = (
+            (step.stratum.of(self._given, rows._rows), rows.X) for rows in (context, context.others)
+        )
+        chosen = teaching_rows(step.stratum, own, theirs, rng)
+        if step.stratum.thinned:
+            self._chances = chances_shown(chosen, self._gates_open(step, context._rows))
+        return context.subset(chosen) if chosen.any() and not step.stratum.thinned else context
+
+    def _gates_open(self, step: Step, rows: Array) -> Array:
+        assert step.stratum is not None
+        firsts = (self.plan.constraints[gate[0][0]] for gate in step.stratum.gates)
+        return np.array([self._applies(step, constraint, rows) for constraint in firsts])
+
+    def _is_shown(self, step: Step) -> bool:
+        filled = self.plan.filled
+        return any(j >= len(filled) or filled[j] for j in step.task.targets)
+
+    def _where_it_applies(self, step: Step, context: FitContext) -> FitContext:
         constraint = self.plan.constraints.get(step.task.targets[0])
         if constraint is None or constraint.applies is None or len(step.task.targets) > 1:
             return context
@@ -104,7 +143,11 @@ class Visitor:
         guessed = np.isnan(self.space.values[context._rows[:, None], constraint.applies.inputs])
         applies = applies & ~(guessed.any(axis=1) & (context.y == constraint.elsewhere))
         if not applies.any():
-            log("It applies in none of its observed rows, so all of them are used.", True)
+            context.log(
+                "It applies in none of its observed rows, so all of them are used. "
+                "Check its condition in applies.",
+                warn=True,
+            )
             return context
         part, gaps = context.subset(applies), context.others._rows
         if len(gaps):
@@ -113,8 +156,8 @@ class Visitor:
             )
         return part
 
-    def fit(self, step: Step, context: FitContext) -> Fitted:
-        """Fit a step's model; on a numerical failure, a simpler one for this visit."""
+    def fit(self, step: Step, context: FitContext, loud: bool = True) -> Fitted:
+        """Fit a step's model or, if the numbers or these rows defeat it, a simpler one."""
         assert step.method is not None
         method, stand_ins = step.method, None
         while True:
@@ -122,19 +165,26 @@ class Visitor:
                 model = method.fit_model(context)
                 if not isinstance(model, dict):
                     raise TypeError(f"fit_model must return a dict, not {type(model).__name__}")
+                self.attempts[method.name] = None
+                if step.stratum is not None and step.stratum.thinned:
+                    model = {**model, CHANCES: self._chances}
                 return model, None if method is step.method else method
-            except _FIT_FAILURES as error:
+            except Exception as error:
                 stand_ins = [PMM(), Sample()] if stand_ins is None else stand_ins
-                if not stand_ins:
-                    self.locate(error, step, f"Method {method.name!r}")
+                kind, shown = kind_of(error, method, context), loud and self._is_shown(step)
+                located = self._placed(error, step, f"Method {method.name!r}")
+                if not stand_ins or kind == "bug":
+                    raise located from error
+                if kind == "gave up" and shown:
+                    self.attempts.setdefault(method.name, located)
                 failed, method = method, stand_ins.pop(0)
                 reason = f"{type(error).__name__}: {error}"
-                context.log(
-                    f"{failed.name} failed ({reason}), so {method.name} stood in.", warn=True
+                self.log(
+                    step,
+                    f"{failed.name} failed ({reason}), so {method.name} stood in. {_OTHER_METHOD}",
+                    shown and not (kind == "unsuited" and step.extra),
                 )
                 context = _complete_rows(context)
-            except Exception as error:
-                self.locate(error, step, f"Method {method.name!r}")
 
     def draw(self, step: Step, fitted: Fitted, rows: Array, noise: Noise) -> None:
         """Draw a step's recipients and write the draws into the table."""
@@ -151,7 +201,8 @@ class Visitor:
             draws = self._checked_draw(step, method, context)
             self._write(targets[0], rows, draws[:, 0], context._donors)
             return
-        limits = limits_of(self.space, constraints, targets, rows)
+        later = step.lacking[step.lacking.index(targets[0]) + 1 :] if step.lacking else []
+        limits = limits_of(self.space, constraints, targets, rows, later)
         if limits is None:
             draws = self._checked_draw(step, method, context)
         else:
@@ -174,7 +225,7 @@ class Visitor:
                 if levels := self.space.columns[j].levels:
                     _check_codes(draws[:, k], len(levels))
         except Exception as error:
-            self.locate(error, step, f"Method {method.name!r}")
+            raise self._placed(error, step, f"Method {method.name!r}") from error
         if np.count_nonzero(np.isfinite(draws)) == draws.size:
             return draws
         self.log(step, "Some draws were not finite, so those cells kept their earlier fill.", True)
@@ -200,7 +251,10 @@ class Visitor:
         numbers = encode_series(series, self.space.columns[j])
         unknown = np.isnan(numbers) & series.notna().to_numpy()
         if unknown.any():
-            raise ValueError(f"{series[unknown].iloc[0]!r} is not a level seen in fit")
+            raise ValueError(
+                f"{series[unknown].iloc[0]!r} is not a level seen in fit. Make the column a "
+                "Categorical that declares every level"
+            )
         return numbers
 
     def _finish(self, step: Step, j: int, rows: Array, values: Array) -> None:
@@ -253,8 +307,12 @@ class Visitor:
         children = [
             c for j in step.task.targets if j in constraints for c in constraints[j].follow_ups
         ]
+        through = {k for j in step.task.targets if j in constraints for k in constraints[j].through}
+        passive = {s.task.targets[0]: s for s in self.plan.steps if s.task.targets[0] in through}
         left = np.arange(len(context) if children else 0)
         for attempt in range(_FOLLOW_UP_ATTEMPTS):
+            for computed in passive.values():
+                self.compute(computed)
             wrong = np.zeros(len(left), dtype=bool)
             for child in children:
                 answers = self.space.values[context._rows[left], child]
@@ -265,11 +323,18 @@ class Visitor:
                     wrong[asked] |= ~self._applies(
                         step, constraints[child], context._rows[left[asked]]
                     )
+            if CHANCES in context.model and len(left):
+                sides = self._gates_open(step, context._rows[left]).astype(np.intp)
+                chance = np.take_along_axis(context.model[CHANCES], sides, axis=1).prod(axis=0)
+                wrong |= context.subset(left, 20_000 + attempt).uniform() >= chance
             left = left[wrong]
             if not len(left):
                 return
             self._draw_into(step, method, context.subset(left, 10_000 + attempt))
-        self.log(step, "In some rows no draw made an answered follow-up question apply.")
+        if CHANCES in context.model:
+            return  # nothing is answered in those rows, so their last draws are merely unlikely
+        message = "In some rows no draw made an answered follow-up apply. Check those answers."
+        self.log(step, message, loud=self.sweep == self.plan.sweeps and not step.lacking)
 
     def _write(self, j: int, rows: Array, values: Array, donors: Array | None) -> None:
         gaps = self.space.gaps[j]

@@ -14,7 +14,7 @@ from skmice._checks import warn
 from skmice._table import Schema
 from skmice._transform import served_schema
 from skmice.cli._batches import SUFFIXES, Filled, Part, check_output, read_parts, write_parts
-from skmice.cli._flags import ANY_FILE, _reading, repeated
+from skmice.cli._flags import ANY_FILE, add_reading, repeated
 from skmice.cli._output import printable
 from skmice.persistence import load_model
 
@@ -32,7 +32,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the values (added to those given to skmice fit)").add_argument
     add("--missing", **repeated("[COLUMN=]CODE", "a value that marks a gap, such as -99"))
     add("--keep", **repeated("TEXT", "text that is an answer, although it looks like a gap"))
-    _reading(parser)
+    add_reading(parser)
 
 
 def run(args: Namespace) -> None:

@@ -27,7 +27,7 @@ def add_input(parser: argparse.ArgumentParser, what: str = ANY_FILE) -> None:
     """Add the file to read, and the flags that say how."""
     parser.add_argument("file", help=what)
     _columns(parser)
-    _reading(parser)
+    add_reading(parser)
 
 
 def _columns(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def _columns(parser: argparse.ArgumentParser) -> None:
     add("--numeric", **repeated("COLUMN", "its values are amounts, despite zeros or labels"))
 
 
-def _reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file (detected unless given)").add_argument
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--delimiter", metavar="CHARACTER", help="one character, tab or space")

@@ -19,11 +19,11 @@ from skmice._readers._options import flag
 from skmice._readers._texts import Texts
 from skmice._table._schema import learn_column
 from skmice._utils._files import replacing
+from skmice.cli._completed import LONG_KEYS, SAVED
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
-from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part
+from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part, print_findings
 from skmice.cli._output import printable, tell
-from skmice.cli._pool import LONG_KEYS, SAVED
 from skmice.imputations import Imputations
 
 SUMMARY = "write m completed copies of a file"
@@ -74,6 +74,7 @@ def run(args: Namespace) -> None:
     _report_respelled(data.frame, stored, output)
     _report_lost_kinds(table, output)
     _summarise(imputer.imputations_, args, imputer.random_state)
+    print_findings(imputer)
     if args.report:
         print(f"Wrote the report to {printable(args.report)}.")
 

@@ -12,16 +12,21 @@ from skmice._checks import position_of, warn
 from skmice._readers._options import flag, split_setting
 from skmice.chained import ChainedImputer
 from skmice.cli._flags import repeated, whole
+from skmice.cli._output import in_flags, print_table
 from skmice.methods import get_method
 
 _ID_NAME = re.compile(r"(?i:(.*[_. ])?id)|.*[a-z](Id|ID)|column_1")
+
+
+def _sweeps(text: str) -> int | str:
+    return text if text == "auto" else whole(1)(text)
 
 
 def add_run(parser: ArgumentParser) -> None:
     """Add the flags that ``fit_imputer`` reads."""
     add = parser.add_argument_group("the run").add_argument
     add("-m", type=whole(1), default=5, help="completed copies (default: 5)")
-    add("--sweeps", type=whole(1), default=5, metavar="N", help="per copy (default: 5)")
+    add("--sweeps", type=_sweeps, default=5, metavar="N", help="per copy, or auto (default: 5)")
     add("--seed", type=whole(0), metavar="N", help="default: a new one, which is printed")
     add("--jobs", type=whole(-1), default=1, metavar="N", help="cores to use; -1 for all")
 
@@ -74,3 +79,11 @@ def fit_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chaine
     run = {"m": args.m, "max_iter": args.sweeps, "n_jobs": args.jobs, "random_state": seed}
     verbose = int(sys.stderr.isatty())
     return build_imputer(table, args, verbose=verbose, **run, **settings).fit(table)
+
+
+def print_findings(imputer: ChainedImputer) -> None:
+    """Print the summary of each incomplete column about which there is something to say."""
+    found = imputer.summary().query("missing > 0 and (dropped != '' or advice != '')")
+    if len(found):
+        mixed = found["mixed"].astype(object).map({True: "yes", False: "no"}).fillna("")
+        print_table(found.assign(mixed=mixed, advice=found["advice"].map(in_flags)).reset_index())

@@ -25,8 +25,13 @@ def printable(text: Any) -> str:
 
 def tell(kind: str, message: str) -> None:
     """Write one line to standard error."""
-    line = _PARAMETER.sub(lambda found: _FLAGS[found[0]], " ".join(message.splitlines()))
-    print(f"skmice: {kind}: {printable(line)}", file=sys.stderr)
+    print(f"skmice: {kind}: {printable(in_flags(message))}", file=sys.stderr)
+
+
+def in_flags(message: str) -> str:
+    """Reword a message of the library for the command line."""
+    line = " ".join(message.splitlines()).replace("max_iter='auto'", "--sweeps auto")
+    return _PARAMETER.sub(lambda found: _FLAGS[found[0]], line)
 
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

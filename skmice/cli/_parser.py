@@ -4,10 +4,17 @@ import argparse
 from typing import Any, NoReturn
 
 from skmice import __version__
-from skmice.cli import _describe, _impute, _inspect, _pool
+from skmice.cli import _apply, _describe, _fit, _impute, _inspect, _pool
 from skmice.cli._output import tell
 
-_COMMANDS = {"inspect": _inspect, "impute": _impute, "pool": _pool, "describe": _describe}
+_COMMANDS = {
+    "inspect": _inspect,
+    "impute": _impute,
+    "pool": _pool,
+    "describe": _describe,
+    "fit": _fit,
+    "apply": _apply,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,7 +7,6 @@ from argparse import ArgumentParser, Namespace
 from skmice._checks import suggest
 from skmice._table import labels_of, to_frame
 from skmice._table._families import family_of
-from skmice.cli._completed import LONG_KEYS as LONG_KEYS
 from skmice.cli._completed import SAVED, add_completed, is_saved, read_completed
 from skmice.cli._output import print_table, printable, tell
 from skmice.cli._results import add_output, as_csv, check_output, write_results

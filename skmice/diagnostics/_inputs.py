@@ -7,8 +7,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skmice._checks import as_list, position_of
-from skmice._table import as_table, labels_of, to_frame
-from skmice._table._families import numbers_of
+from skmice._table import Schema, as_table, labels_of, learn_schema, to_frame
+from skmice._table._families import family_of, numbers_of
 from skmice._types import Array, Label, Table
 from skmice.chained._base import BaseImputer
 from skmice.imputations import Imputations
@@ -33,6 +33,12 @@ def table_of(data: Any) -> Table:
     """Return the incomplete table. It may be the user's own, so never write to it."""
     imputations = imputations_of(data)
     return as_table(data) if imputations is None else imputations._table
+
+
+def schema_of(table: Table) -> Schema:
+    """Describe a table. Declared categories count as their codes, even if all are distinct."""
+    families = [family_of(series) for _, series in to_frame(table).items()]
+    return learn_schema(table, coded=[j for j, name in enumerate(families) if name == "category"])
 
 
 def gaps_of(table: Table) -> Array:

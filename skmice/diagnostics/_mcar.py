@@ -9,11 +9,11 @@ from scipy import stats
 from skmice._checks import check_integer, warn
 from skmice._numerics._noise import entropy_from
 from skmice._numerics._pairwise import origin_and_unit
-from skmice._table import Schema, encode, learn_schema
+from skmice._table import Schema, encode
 from skmice._types import Array, Table
 from skmice.chained import ChainedImputer
 from skmice.diagnostics import _homogeneity as homogeneity
-from skmice.diagnostics._inputs import imputations_of, table_of
+from skmice.diagnostics._inputs import imputations_of, schema_of, table_of
 from skmice.diagnostics._normal_em import fit_normal
 from skmice.diagnostics._patterns import distinct_patterns
 
@@ -26,7 +26,7 @@ _SINGULAR = (
 
 def _read(table: Table) -> tuple[Schema, Array]:
     """Return a table's schema and numbers, if a normal model can stand in for them."""
-    schema = learn_schema(table)
+    schema = schema_of(table)
     values = encode(table, schema).values
     for column, own in zip(schema.columns, values.T, strict=True):
         if column.kind in ("nominal", "identifier"):

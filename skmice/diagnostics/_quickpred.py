@@ -8,9 +8,9 @@ import pandas as pd
 
 from skmice._checks import check_choice, check_flag, position_of
 from skmice._numerics._pairwise import relevant_predictors
-from skmice._table import encode, learn_schema
+from skmice._table import encode
 from skmice._types import Array, Label
-from skmice.diagnostics._inputs import label_index, positions, table_of
+from skmice.diagnostics._inputs import label_index, positions, schema_of, table_of
 
 
 def quickpred(
@@ -62,7 +62,7 @@ def quickpred(
     check_choice("method", method, ("pearson", "spearman", "kendall"))
     check_flag("model_complete", model_complete)
     table = table_of(data)
-    schema = learn_schema(table)
+    schema = schema_of(table)
     limits = (
         _thresholds("mincor", mincor, schema.labels),
         _thresholds("minpuc", minpuc, schema.labels),

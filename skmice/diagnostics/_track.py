@@ -56,20 +56,24 @@ def track(
         raise TypeError(f"track needs a ChainedImputer; got a {type(imputer).__name__}.")
     if not (statistic is None or callable(statistic)):
         raise TypeError(f"statistic must be a function that takes a table; got {statistic!r}.")
-    check_integer("max_iter", imputer.max_iter)
-    table = as_table(X)
+    table, sweeps = as_table(X), imputer.max_iter
+    if isinstance(sweeps, str):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ImputationWarning)
+            sweeps = clone(imputer).fit(table, **fit_params).n_iter_
+    check_integer("max_iter", sweeps)
     if statistic is None:
         statistic = functools.partial(_correlations, incomplete=gaps_of(table).sum(axis=0) > 0)
     copy = clone(imputer).set_params(warm_start=True, keep_imputations=True, memory=None, verbose=0)
     rows = []
-    for sweep in range(1, imputer.max_iter + 1):
+    for sweep in range(1, sweeps + 1):
         with warnings.catch_warnings():
-            if sweep < imputer.max_iter:  # the last fit repeats the warnings of all before it
+            if sweep < sweeps:  # the last fit repeats the warnings of all before it
                 warnings.simplefilter("ignore", ImputationWarning)
             copy.set_params(max_iter=sweep).fit(table, **fit_params)
         rows += [_named(statistic(completed)) for completed in copy.imputations_]
     index = pd.MultiIndex.from_product(
-        [range(1, imputer.max_iter + 1), range(imputer.m)], names=["sweep", "stream"]
+        [range(1, sweeps + 1), range(imputer.m)], names=["sweep", "stream"]
     )
     names = list(dict.fromkeys(name for row in rows for name in row))
     values = [[row.get(name, np.nan) for name in names] for row in rows]

@@ -14,8 +14,11 @@ import numpy as np
 from skmice._numerics._products import stable_product
 from skmice._numerics._regression import (
     DOUBLE_NOISE,
+    Discriminants,
+    Factor,
     LinearFit,
     canonical_weights,
+    discriminants,
     factorize,
     least_squares,
 )
@@ -129,11 +132,18 @@ def fit_additive(data: Observed, rows: Array, basis: Model) -> tuple[Model, Line
     return {**basis, **fit}, solved
 
 
+def level_directions(
+    data: Observed, rows: Array, fit: Model, factor: Factor
+) -> Discriminants | None:
+    """Predict all canonical scores of a nominal target, from the terms of its fit."""
+    return discriminants(_cross(data, fit, np.bincount(rows)), factor, DOUBLE_NOISE)
+
+
 def fitted_values(fit: Model, X: Array, *, stable: bool = False) -> Array:
     """Predict the transformed target. With ``stable``, rounding does not depend on other rows."""
     product = stable_product if stable else np.matmul
     straight, curved = fit["coef"][: X.shape[1]], fit["coef"][X.shape[1] :]
-    values = np.empty(len(X))
+    values = np.empty((len(X), *straight.shape[1:]))
     for start in range(0, len(X), _CHUNK_ROWS):
         part = X[start : start + _CHUNK_ROWS].astype(np.float64, copy=False)
         total = product(part, straight) + product(_curves(fit, part).T, curved)

@@ -24,6 +24,7 @@ from skmice.methods._additive import (
     fit_additive,
     fitted_values,
     inverse_of,
+    level_directions,
     observed_of,
     predictors_of,
     transformed_target,
@@ -40,10 +41,13 @@ from skmice.methods._areg_constraint import (
 from skmice.methods._areg_resampling import Resampler, check_group
 from skmice.methods._base import ANY_KIND, Method
 from skmice.methods._context import DrawContext, FitContext, Rows, Target
+from skmice.methods._linear import listed, log_left_out, log_lost_directions
 from skmice.methods._matching import copy_from_donors, donor_model, thin_donors
 
 _TWO_STAGE = "approximate bayesian"
 _RARE_ROWS = 5
+# Above this R squared the weights would reach much further than the residuals do.
+_NEAR_COPY = 0.99
 # Attempts, apart from those that the engine and the nearest-donor search use for bounds.
 _NEAREST, _WEIGHTED = -1000, -1001
 
@@ -54,7 +58,8 @@ class Areg(Method):
     Numeric predictors enter as restricted cubic splines. The model is fitted to a
     bootstrap sample of the observed rows, and each recipient copies the value of
     a donor with a similar prediction. A categorical target is predicted through
-    the category scores that maximise R squared.
+    the category scores that maximise R squared. A nominal one has several sets of
+    such scores, and copies from one of the ``kclosest`` donors nearest in them all.
 
     Parameters
     ----------
@@ -74,7 +79,8 @@ class Areg(Method):
     fweighted : float, default=0.2
         The reach of the weights, as a share of the mean distance to all donors.
     kclosest : int, default=3
-        Donors for ``match="kclosest"``, and for a recipient with none in reach.
+        Donors for ``match="kclosest"``, for a recipient with none in reach, and for a
+        column that the others all but fix (R squared above 0.99).
     curtail : bool, default=True
         Whether ``type="regression"`` keeps its draws within the observed range.
     boot_method : {"simple", "approximate bayesian"}, default="simple"
@@ -229,6 +235,13 @@ class Areg(Method):
         donor_rows, rows = (np.arange(len(data)),) * 2 if normal else self._resample(context)
         fit, solved = fit_additive(data, rows, choose_basis(data, rows, self.nk))
         _log_fit(context, data, fit, solved, self.nk)
+        if context.target.kind == "nominal":
+            found = level_directions(data, rows, fit, solved.factor)
+            if found and self._rule(context) is None:
+                scores = fitted_values({**fit, "coef": found.coef}, data.X)
+                donors = donor_model(context, scores, self._nearest)
+                return {"fit": fit, "directions": found.coef, **donors}
+            log_lost_directions(context, found)
         if self.type == "regression":
             return _residual_model(context, data, rows, fit)
         if normal:
@@ -239,6 +252,8 @@ class Areg(Method):
         if self._rule(context) is not None:
             return {"fit": fit, "donors": constrained_model(context, scores)}
         model = {"fit": fit, **donor_model(context, scores, self._nearest)}
+        if fit["rsq"] > _NEAR_COPY and not data.categorical:
+            model["near_copy"] = True
         if context.last_sweep and self.match == "weighted":
             self._log_empty_windows(context, model)
         return model
@@ -288,14 +303,17 @@ class Areg(Method):
 
     def draw(self, context: DrawContext) -> Array:
         model, fit = context.model, context.model["fit"]
+        fit = {**fit, "coef": model.get("directions", fit["coef"])}
         predicted = fitted_values(fit, predictors_of(context), stable=context.new_rows)
+        if "directions" in model:
+            return copy_from_donors(context, predicted, self._nearest)
         if "residuals" in model:
             return _add_residuals(context, predicted, self.curtail)
         scores, share = predicted / fit["spread"], self.fweighted
         if (rule := self._rule(context)) is not None:
             reach = share if self.match == "weighted" else None
             return copy_constrained(context, model["donors"], scores, rule, reach, self._nearest)
-        if self.match == "weighted":
+        if self.match == "weighted" and "near_copy" not in model:
             return _copy_weighted(context, scores, share, self.kclosest)
         return copy_from_donors(context, scores, self._nearest)
 
@@ -356,24 +374,19 @@ def _log_fit(context: FitContext, data: Observed, fit: Model, solved: LinearFit,
         straight.insert(0, 0)
     if straight:
         context.log(
-            f"Took {_listed([names[i] for i in straight])} as linear: there are too few rows or "
+            f"Took {listed([names[i] for i in straight])} as linear: there are too few rows or "
             "distinct values for a spline."
         )
     if not isinstance(solved.factor.kept, slice):
         dropped = np.setdiff1d(range(len(names)), solved.factor.kept)
         why = "are too many" if solved.factor.crowded else "are constant or follow from the others"
         if len(dropped):
-            shown = _listed([names[i] for i in dropped])
-            context.log(f"Left out the predictors {shown}: on the rows of the fit they {why}.")
+            log_left_out(context, [names[i] for i in dropped], f"on the rows of the fit they {why}")
     if target.categorical and context.last_sweep:
         counts = np.bincount(data.y.astype(np.intp), minlength=len(target.levels))
         rare = [repr(x) for x, n in zip(target.levels, counts, strict=False) if n < _RARE_ROWS]
         if rare:
             context.log(
-                f"The levels {_listed(rare)} have fewer than {_RARE_ROWS} observed rows, so "
+                f"The levels {listed(rare)} have fewer than {_RARE_ROWS} observed rows, so "
                 "their scores are unsteady. Consider merging them with others."
             )
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

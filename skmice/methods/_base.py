@@ -77,6 +77,8 @@ class Method(TransformerMixin, StoredEstimator):
     _quick: ClassVar[bool] = False
     # True if the method uses clusters when they are given, though it does not need them.
     _takes_clusters: ClassVar[bool] = False
+    # True if the method cannot do without some of its predictors.
+    _needs_predictors: ClassVar[bool] = False
 
     def __init__(self, *, random_state: Any = None) -> None:
         self.random_state = random_state
@@ -92,8 +94,9 @@ class Method(TransformerMixin, StoredEstimator):
         """Learn from the observed rows and draw the model's parameters.
 
         Returns a dict, best of arrays and plain containers, since it is stored with
-        the imputer. On ``ValueError``, ``ArithmeticError`` or ``RuntimeError`` an
-        imputer falls back to matching for that step, and warns.
+        the imputer. To give up a visit, raise ``ValueError``, ``ArithmeticError`` or
+        ``RuntimeError``: matching then stands in, with a warning. A bug ends the run, and
+        so does giving up every visit, unless the error is a numerical one.
         """
         raise TypeError(f"{type(self).__name__} must define fit_model(self, context).")
 

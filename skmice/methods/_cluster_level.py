@@ -66,7 +66,8 @@ class ClusterLevelMethod(Method):
         if new is not None:
             predictions = _predict(new.means(model["means_law"]), model["coef"])
             fresh = np.column_stack([new.constant(new.rows.y, context.target.label), predictions])
-        values, predictions = by_recipient(context, model["clusters"], new, fresh).T
+        entries = by_recipient(context, model["clusters"], new, fresh)
+        values, predictions = entries[:, 0], entries[:, 1:].reshape(-1, *model["coef"].shape[1:])
         noise = KeyedNoise(keys_from(context.cluster_uniform()), 0)
         shared = DrawContext(context._space, context._task, context._rows, model, noise)
         shared.lower, shared.upper = context.lower, context.upper

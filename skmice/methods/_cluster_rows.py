@@ -50,11 +50,11 @@ def require_clusters(context: FitContext, y: Array, label: object, random_terms:
     held = np.count_nonzero(np.bincount(clusters_of(context)[~np.isnan(y)]))
     needed = 2 * random_terms + 1
     if held < needed:
-        fewer = "Use fewer random slopes, or drop" if random_terms > 1 else "Drop"
+        fewer = "Use fewer random slopes, or give" if random_terms > 1 else "Give"
         raise ValueError(
             f"Column {label!r} is observed in {held} of the clusters in {cluster_column(context)}, "
-            f"but its model needs {needed}. {fewer} the cluster setting and list that column in "
-            "categorical_features, so that single-level methods give each cluster its own mean."
+            f"but its model needs {needed}. {fewer} it the method 'pmm', or '' to leave it "
+            "unfilled. If the clusters are few, list them in categorical_features instead."
         )
 
 

@@ -95,7 +95,7 @@ def _scores(estimator: Any, rows: Rows) -> Array:
         return np.zeros(len(rows))
     scores = np.ravel(estimator.predict(_predictors(rows)))
     if not np.isfinite(scores).all():
-        raise ValueError(f"{type(estimator).__name__} predicted NaN or an infinity")
+        raise FloatingPointError(f"{type(estimator).__name__} predicted NaN or an infinity")
     # Single precision hides the last bits, which depend on the size of the batch.
     return scores.astype(np.float32)
 
@@ -106,5 +106,5 @@ def _probabilities(model: Model, rows: Rows) -> Array:
     known = model["levels"].searchsorted(estimator.classes_)
     full[:, known] = estimator.predict_proba(_predictors(rows))
     if not np.isfinite(full).all():
-        raise ValueError(f"{type(estimator).__name__} predicted a probability of NaN")
+        raise FloatingPointError(f"{type(estimator).__name__} predicted a probability of NaN")
     return full

@@ -1,6 +1,7 @@
 """Linear regression on a fit context, shared by the normal and the matching methods."""
 
 import contextlib
+import re
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from skmice._checks import check_number
 from skmice._numerics._regression import (
     DOUBLE_NOISE,
+    Discriminants,
     Factor,
     LinearFit,
     canonical_weights,
+    discriminants,
     factorize,
     least_squares,
 )
@@ -18,6 +21,22 @@ from skmice._numerics._sampling import truncated_normal
 from skmice._types import Array, Model
 from skmice.methods._base import Method
 from skmice.methods._context import DrawContext, FitContext, Target
+
+
+def listed(names: list[str]) -> str:
+    """Join names for a message."""
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def log_left_out(context: FitContext, names: list[str], why: str) -> None:
+    """Log dropped predictors."""
+    context.log(f"Left out the predictors {listed(names)}: {why}.")
+
+
+def left_out_in(message: str) -> list[str]:
+    """Return the names in a message of ``log_left_out``."""
+    found = re.fullmatch(r"Left out the predictors (.*?)( and \d+ more)?: [^:]*", message, re.S)
+    return found[1].split(", ") if found else []
 
 
 def screen(context: FitContext, ridge: float = 0.0) -> Factor:
@@ -28,13 +47,9 @@ def screen(context: FitContext, ridge: float = 0.0) -> Factor:
     factor = _factorize(context, ridge, n)
     if not isinstance(factor.kept, slice):
         names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
-        shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-        why = (
-            f"{n} observed rows are too few for {p} predictors"
-            if factor.crowded
-            else "on the observed rows they are constant or follow from the other predictors"
-        )
-        context.log(f"Left out the predictors {shown}: {why}.")
+        why = "on the observed rows they are constant or follow from the other predictors"
+        crowded = f"{n} observed rows are too few for {p} predictors"
+        log_left_out(context, names, crowded if factor.crowded else why)
     return factor
 
 
@@ -52,7 +67,39 @@ def _factorize(context: FitContext, ridge: float, distinct: int) -> Factor:
 
 def regress(context: FitContext, ridge: float) -> LinearFit:
     """Regress the standardised target on X; a category or a block gets canonical scores."""
-    factor, cross = screen(context, ridge), context.cross_product
+    factor = screen(context, ridge)
+    if context.last_sweep:
+        log_lost_directions(context, _discriminants(context, factor))
+    return _regress(context, factor)
+
+
+def matching_scores(context: FitContext, ridge: float) -> LinearFit | Discriminants:
+    """Like ``regress``, but a nominal target gets all its canonical scores.
+
+    One score lines the levels up, and loses whatever tells them apart in another direction.
+    """
+    factor = screen(context, ridge)
+    return _discriminants(context, factor) or _regress(context, factor)
+
+
+def _discriminants(context: FitContext, factor: Factor) -> Discriminants | None:
+    if context.target.kind != "nominal" or len(context._task.targets) > 1:
+        return None
+    return discriminants(context.cross_product, factor, context._space.noise)
+
+
+def log_lost_directions(context: FitContext, found: Discriminants | None) -> None:
+    """Warn where a method with a single score meets levels that need more."""
+    if found is not None:
+        context.log(
+            "Its method tells levels apart by one score, but they differ in several directions, "
+            "so its relations are weakened. Use 'polyreg' or 'pmm' for it.",
+            warn=True,
+        )
+
+
+def _regress(context: FitContext, factor: Factor) -> LinearFit:
+    cross = context.cross_product
     if len(cross) == factor.size:  # a single level has no column
         return LinearFit(factor, np.zeros(factor.size), 0.0, 0.0, 1)
     weights = None

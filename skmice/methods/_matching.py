@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skmice._checks import check_integer, check_number, warn
+from skmice._numerics._neighbours import make_space, pick_near, thin_space
 from skmice._numerics._search import make_pool, pick, thin
 from skmice._types import Array, Model
 from skmice.methods._base import ANY_KIND, Method
@@ -23,7 +24,7 @@ def check_donors(donors: Any) -> None:
 
 
 def donor_model(context: FitContext, scores: Array, donors: int, *, weigh: bool = True) -> Model:
-    """Make the rows of a context the donors, with these scores.
+    """Make the rows of a context the donors, with a score or a row of scores each.
 
     ``weigh=False`` suits rows that are already a bootstrap sample, whose ties
     need no further weights.
@@ -31,13 +32,14 @@ def donor_model(context: FitContext, scores: Array, donors: int, *, weigh: bool 
     if len(context) < donors:
         message = f"Only {len(context)} observed values can be donors, not the {donors} asked for."
         context.log(message, warn=True)
-    pool = make_pool(scores, context.rng if weigh else None)
+    pool = (make_pool if scores.ndim == 1 else make_space)(scores, context.rng if weigh else None)
     return {"pool": pool, "values": context.y, "rows": context._rows, "weigh": weigh}
 
 
 def thin_donors(model: Model, max_donors: int, rng: np.random.Generator) -> Model:
     """Keep at most ``max_donors`` donors of a matching model."""
-    pool, kept = thin(model["pool"], max_donors, rng if model["weigh"] else None)
+    keep = thin_space if "points" in model["pool"] else thin
+    pool, kept = keep(model["pool"], max_donors, rng if model["weigh"] else None)
     rest = {key: value for key, value in model.items() if key != "rows"}
     return {**rest, "pool": pool, "values": model["values"][kept]}
 
@@ -53,6 +55,8 @@ def copy_from_donors(context: DrawContext, scores: Array, donors: int) -> Array:
 def choose_donors(context: DrawContext, scores: Array, k: int, shift: Array | float = 0.0) -> Array:
     """Choose donors whose value plus the recipient's ``shift`` is within bounds, if any is."""
     pool, values = context.model["pool"], context.model["values"]
+    if "points" in pool:  # only nominal columns have several scores, and they have no bounds
+        return pick_near(pool, scores, k, context.uniform())
     chosen = pick(pool, scores, k, context.uniform())
     if context.lower is None or context.upper is None:
         return chosen

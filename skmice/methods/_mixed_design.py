@@ -17,6 +17,7 @@ from skmice._numerics._regression import factorize
 from skmice._types import Array, Model
 from skmice.methods._cluster_rows import FLAT, grouping_of, whole_table
 from skmice.methods._context import FitContext, Rows
+from skmice.methods._linear import log_left_out
 
 _SLOPE_CODES, _MEAN_CODES = (2, 4), (3, 4)
 # Cluster means that nobody named are added only with this many clusters per cluster-level term.
@@ -152,9 +153,6 @@ def _screen(context: FitContext, means: Array, averaged: Array) -> Array:
         names = context.predictor_names
         names = [*names, *(f"the cluster mean of {names[k]}" for k in averaged)]
         lost = [name for k, name in enumerate(names, start=1) if k not in kept]
-        shown = ", ".join(lost[:8]) + (f" and {len(lost) - 8} more" if len(lost) > 8 else "")
-        context.log(
-            f"Left out the predictors {shown}: on the observed rows they are constant, follow "
-            "from the other predictors or are too many."
-        )
+        why = "on the observed rows they are constant, follow from the others or are too many"
+        log_left_out(context, lost, why)
     return kept

@@ -7,7 +7,7 @@ import numpy as np
 from skmice._checks import as_list, check_choice
 from skmice._types import Array, Model
 from skmice.methods._context import FitContext, Target
-from skmice.methods._linear import regress
+from skmice.methods._linear import matching_scores
 from skmice.methods._matching import LinearMatching, donor_model
 
 
@@ -15,8 +15,9 @@ class PMM(LinearMatching):
     """Predictive mean matching (Rubin 1986; Little 1988).
 
     Each recipient copies the observed value of one of the ``donors`` rows whose
-    linear prediction is nearest to its own. A categorical target is predicted
-    through the category scores that maximise R squared (Fisher 1940). Among donors
+    linear prediction is nearest to its own. An ordinal target is predicted
+    through the category scores that maximise R squared (Fisher 1940), and a nominal
+    one through all its canonical scores, with distances between them. Among donors
     with equal predictions each recipient chooses independently, with
     Bayesian-bootstrap weights that are drawn once per fit.
 
@@ -90,7 +91,7 @@ class PMM(LinearMatching):
     def fit_model(self, context: FitContext) -> Model:
         if self.exclude is not None:
             context = context.subset(self._allowed(context))
-        fit = regress(context, self.ridge)
+        fit = matching_scores(context, self.ridge)
         coef = fit.draw(context.rng)[0] if self.matchtype else fit.coef
         donor_coef = coef if self.matchtype == 2 else fit.coef
         model = donor_model(context, context.linear(donor_coef), self.donors)

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmice._types import Model
 from skmice.methods._context import FitContext
-from skmice.methods._linear import regress
+from skmice.methods._linear import matching_scores
 from skmice.methods._matching import LinearMatching, donor_model
 
 
@@ -42,6 +42,6 @@ class PMMBoot(LinearMatching):
         self.random_state = random_state
 
     def fit_model(self, context: FitContext) -> Model:
-        coef = regress(context, self.ridge).draw(context.rng)[0]
+        coef = matching_scores(context, self.ridge).draw(context.rng)[0]
         pool = context.bootstrap()
         return {**donor_model(pool, pool.linear(coef), self.donors, weigh=False), "coef": coef}

@@ -52,6 +52,7 @@ class Quadratic(LinearMatching):
     """
 
     name = "quadratic"
+    _needs_predictors = True
     kinds = ("numeric",)
     continuous = True
 

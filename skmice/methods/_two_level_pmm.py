@@ -6,18 +6,21 @@ import numpy as np
 from scipy.linalg import eigh
 
 from skmice._checks import check_integer
+from skmice._numerics._grouping import Random
 from skmice._numerics._mixed import Absorbed, Sums
 from skmice._numerics._mixed_gibbs import sample_pooled
 from skmice._types import Array, Model
 from skmice.methods._base import ANY_KIND
 from skmice.methods._cluster_rows import clusters_of
-from skmice.methods._context import DrawContext, FitContext, Target
+from skmice.methods._context import DrawContext, FitContext, Rows, Target
 from skmice.methods._matching import check_donors, copy_from_donors, donor_model, thin_donors
 from skmice.methods._mixed_design import MixedDesign, predict
 from skmice.methods._two_level import TwoLevelMethod, standardised, sums_of
 
 # The clusters' SD, in error SDs, that is assumed while the levels of a category are scored.
 _WORKING_RATIO = 0.5
+# More scores than this share the sweeps of so many.
+_FULL_SCORES, _FEWEST_SWEEPS = 10, 5
 
 
 class TwoLevelPMM(TwoLevelMethod):
@@ -50,8 +53,9 @@ class TwoLevelPMM(TwoLevelMethod):
     The donors are a bootstrap sample, as in :class:`PMMBoot`, which makes the
     imputations vary enough.
 
-    A category is predicted through the one set of level scores that the predictors
-    and clusters explain best. :class:`JomoImpute` models every level on its own.
+    An ordinal column is predicted through the level scores that the predictors and
+    clusters explain best. A nominal one has a mixed model for each of its canonical
+    scores, and is matched on them all.
 
     Examples
     --------
@@ -95,16 +99,31 @@ class TwoLevelPMM(TwoLevelMethod):
         return model["scores"][y.astype(np.intp)] if target.categorical else standardised(target, y)
 
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
-        return vars(sample_pooled(sums_of(design, y), len(y), self.n_iter, rng))
+        sums, q = sums_of(design, y), design.X.shape[1]
+        if y.ndim == 1:
+            return vars(sample_pooled(sums, len(y), self.n_iter, rng))
+        sweeps = min(max(self.n_iter * _FULL_SCORES // y.shape[1], _FEWEST_SWEEPS), self.n_iter)
+        fits = []
+        for column in range(q, q + y.shape[1]):
+            own = np.append(np.arange(q), column)
+            part = Sums(sums.zz, sums.zw[:, :, own], sums.ww[np.ix_(own, own)])
+            fits.append(vars(sample_pooled(part, len(y), sweeps, rng)))
+        return {key: np.stack([fit[key] for fit in fits], axis=-1) for key in fits[0]}
+
+    def _draw_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:
+        draw = super()._draw_clusters
+        if y.ndim == 1:
+            return draw(model, design, y, rng)
+        keys = ("coef", "root", "sigma")
+        each = [{key: model[key][..., k] for key in keys} for k in range(y.shape[1])]
+        return np.stack([draw(own, design, y[:, k], rng) for k, own in enumerate(each)], axis=-1)
 
     def fit_model(self, context: FitContext) -> Model:
         design, target = self._design(context), context.target
-        scores = (
-            _level_scores(design, context.y, len(target.levels)) if target.categorical else None
-        )
+        scores = _level_scores(design, context.y, target) if target.categorical else None
         model = self._fit(context, design, {"scores": scores})
         pool = context.bootstrap()
-        predictions = predict(pool, model, model["clusters"][clusters_of(pool)])
+        predictions = _scores(pool, model, model["clusters"][clusters_of(pool)])
         return {**model, **donor_model(pool, predictions, self.donors, weigh=False)}
 
     def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
@@ -112,20 +131,28 @@ class TwoLevelPMM(TwoLevelMethod):
 
     def draw(self, context: DrawContext) -> Array:
         return copy_from_donors(
-            context, predict(context, context.model, self._clusters(context)), self.donors
+            context, _scores(context, context.model, self._clusters(context)), self.donors
         )
 
 
-def _level_scores(design: MixedDesign, codes: Array, n_levels: int) -> Array:
+def _scores(rows: Rows, model: Model, effects: Array) -> Array:
+    """Predict; several scores each in its residual SD, so that their distances count alike."""
+    scores = predict(rows, model, effects)
+    return scores if scores.ndim == 1 else scores / np.hypot(model["sigma"], 0.1)
+
+
+def _level_scores(design: MixedDesign, codes: Array, target: Target) -> Array:
     """Find the standardised scores of which the predictors and clusters leave least unexplained."""
-    scores, held = np.zeros(n_levels), np.unique(codes).astype(np.intp)
+    held = np.unique(codes).astype(np.intp)
     if len(held) < 2:
-        return scores
+        return np.zeros(len(target.levels))
     indicators, q = (codes[:, None] == held[1:]).astype(float), design.X.shape[1]
     sums = Sums.of(design.grouping, design.Z[:, :1], np.hstack([design.X, indicators]))
     cross = Absorbed(sums, np.array([[_WORKING_RATIO]])).cross
     left = cross[q:, q:] - cross[q:, :q] @ np.linalg.solve(cross[:q, :q], cross[:q, q:])
     shares = indicators.mean(axis=0)
-    weights = eigh(left, np.diag(shares) - np.outer(shares, shares))[1][:, 0]
+    weights = eigh(left, np.diag(shares) - np.outer(shares, shares))[1]
+    weights = weights if target.kind == "nominal" and len(held) > 2 else weights[:, 0]
+    scores = np.zeros((len(target.levels), *weights.shape[1:]))
     scores[held[1:]] = weights
     return scores - shares @ weights

@@ -116,6 +116,12 @@ class Workspace:
             self._gram[span] = self.design[:, span].T @ self.design
             self._gram[:, span] = self._gram[span].T
 
+    def products(self) -> Array:
+        """Return the cross-product of the whole design matrix, not to be written to."""
+        if self._shared is not None:
+            return self._shared[1].products[-1]
+        return cross_product(self.design) if self._gram is None else self._gram
+
     def refresh(self) -> None:
         """Forget the running cross-products, so that their rounding errors cannot add up."""
         self._gram = self._shared = None

@@ -80,6 +80,8 @@ def report(
 def _page(imputer: BaseImputer, run: Run, title: str, max_columns: int) -> str:
     judged = diagnostics.convergence_summary(imputer)
     verdicts = dict(zip(judged.index, judged["verdict"], strict=True))
+    findings = imputer._findings()
+    verdicts.update(dict.fromkeys(findings.index[~findings["mixed"].fillna(True)], _UNSETTLED))
     cells = {j: len(run.imputations._cells[j].rows) for j in run.imputed_columns()}
     ranked = sorted(cells, key=lambda j: (verdicts.get(run.labels[j]) != _UNSETTLED, -cells[j]))
     drawn = [run.labels[j] for j in sorted(ranked[:max_columns])]
@@ -89,6 +91,7 @@ def _page(imputer: BaseImputer, run: Run, title: str, max_columns: int) -> str:
     sections = {
         "missing": ("What was missing", _missing(imputer, run, cells)),
         "methods": ("What ran", _methods(imputer)),
+        "findings": ("What to do", _findings(findings)),
         "events": ("Events", _events(imputer.events_)),
         "convergence": ("Convergence", [*_convergence(imputer, judged, traced), *note]),
         "values": ("Observed against imputed", [*_values(imputer, run, drawn), *note]),
@@ -193,6 +196,17 @@ def _methods(imputer: BaseImputer) -> list[Html]:
     ]
 
 
+def _findings(findings: pd.DataFrame) -> list[Html]:
+    rows = [
+        (str(label), dropped, "" if pd.isna(mixed) else "yes" if mixed else "no", advice)
+        for label, dropped, mixed, advice in findings.itertuples()
+        if dropped or advice
+    ]
+    if not rows:
+        return [tag("p", "Nothing: no column raised a warning or lost a predictor.")]
+    return [table(["Column", "Predictors dropped", "Mixed", "Advice"], rows, range(0))]
+
+
 def _events(events: pd.DataFrame) -> list[Html]:
     if events.empty:
         return [tag("p", "None: the run followed its settings, and left nothing out.")]
@@ -228,8 +242,8 @@ def _convergence(imputer: BaseImputer, judged: pd.DataFrame, traced: list[Any]) 
     words = (
         "R-hat compares the streams, and should stay under its limit; a small p-value means that "
         "they still drift together. In the traces each line is a stream: the lines should mingle "
-        "and have no trend. These checks see each column's mean and spread, which can settle while "
-        "relations between columns still move; skmice.diagnostics.track follows those."
+        "and have no trend. This table sees each column's mean and spread. The verdict at the top "
+        "also takes in the correlations, which the run itself follows."
     )
     return [
         tag("p", words),

@@ -1,6 +1,7 @@
 """Repeat an analysis under a grid of departures from missing at random."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -83,7 +84,8 @@ def tipping_point(
     if not isinstance(imputer, ChainedImputer):
         raise TypeError(f"imputer must be a ChainedImputer; got {imputer!r}.")
     check_integer("The imputer's m", imputer.m, 2)
-    check_integer("The imputer's max_iter", imputer.max_iter)
+    if not isinstance(imputer.max_iter, str):
+        check_integer("The imputer's max_iter", imputer.max_iter)
     table, grids = as_table(X), _read_offsets(offsets)
     columns = _shifted_columns(table, imputer, list(grids))
     seed = entropy_from(imputer.random_state if random_state is None else random_state)
@@ -99,7 +101,12 @@ def tipping_point(
         )
     parts = []
     for number, (point, scenario) in enumerate(zip(points, imputers, strict=True)):
-        tables = clone(scenario).fit(table).imputations_
+        with warnings.catch_warnings():  # said once above, with the remedy that fits here
+            for label in columns:
+                warnings.filterwarnings(
+                    "ignore", re.escape(f"Column {label!r}: Its method ignores")
+                )
+            tables = clone(scenario).fit(table).imputations_
         summary = pool(tables.apply(analysis)).summary(level).rename_axis("term").reset_index()
         setting: dict[str, Any] = {"scenario": number}
         for label, column in columns.items():

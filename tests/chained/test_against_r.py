@@ -1,11 +1,15 @@
 """Whole runs with the default methods against R mice, on real tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 
 from skmice import ChainedImputer, pool
+from skmice.chained import _planner
+from skmice.chained._relations import find_relations
 from skmice.datasets import load_nhanes2
 from skmice.methods import PMM, Polr, PolyReg
 from tests.support import r_dataset, reference
@@ -65,12 +69,36 @@ def test_nhanes2_agrees_with_r():
     assert_agrees(*run(load_nhanes2(), 500, nhanes2_fit), R["nhanes2"])
 
 
-def test_boys_agrees_with_r_when_the_categorical_parameters_are_not_drawn_as_in_r():
+# Five plain sweeps are too few for these data, in R as here.
+may_not_mix = pytest.mark.filterwarnings("ignore:.*have not mixed in 5 sweeps")
+
+
+@pytest.fixture
+def plain_chain(monkeypatch):
+    """Start at random and visit one column at a time, as R does."""
+
+    def unrelated(*arguments):
+        return replace(find_relations(*arguments), start=None, sets=[])
+
+    monkeypatch.setattr(_planner, "find_relations", unrelated)
+
+
+def test_boys_who_are_under_eight_are_mostly_in_the_first_stage_of_puberty():
+    """Stages and volume are missing together. A plain chain leaves over 0.4 in later stages."""
+    boys = r_dataset("boys")
+    young = (boys.age < 8) & boys.gen.isna()
+    tables = ChainedImputer(10, random_state=0).fit(boys).imputations_
+    assert np.mean([table.gen[young] != "G1" for table in tables]) < 0.3
+
+
+@may_not_mix
+def test_boys_agrees_with_r_when_the_categorical_parameters_are_not_drawn_as_in_r(plain_chain):
     methods = {"ordinal": Polr(proper=False), "nominal": PolyReg(proper=False)}
     assert_agrees(*run(r_dataset("boys"), 100, boys_fit, default_methods=methods), R["boys"])
 
 
-def test_boys_with_the_defaults_adds_the_uncertainty_that_r_leaves_out():
+@may_not_mix
+def test_boys_with_proper_draws_adds_the_uncertainty_that_r_leaves_out(plain_chain):
     """The stages of puberty are unobserved in young boys, so their model matters most there."""
     found, pooled = run(r_dataset("boys"), 100, boys_fit)
     theirs = R["boys"]

@@ -7,31 +7,44 @@ import dask.dataframe as dd
 import joblib
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client
 
 from skmice import ChainedImputer
 from skmice.methods import Norm
 from tests.tables import cells, mixed, normal, with_gaps
 
 TABLE = with_gaps(mixed(400))
+QUIET = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(scope="module")
 def client():
     settings = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(**settings, **quiet) as cluster, Client(cluster) as client:
+    with LocalCluster(**settings, **QUIET) as cluster, Client(cluster) as client:
         yield client
 
 
 def tables(table=TABLE, **settings):
-    imputer = ChainedImputer(6, max_iter=2, random_state=0, **settings).fit(table)
+    imputer = ChainedImputer(6, random_state=0, **{"max_iter": 2, **settings}).fit(table)
     return [cells(table) for table in (*imputer.imputations_, imputer.transform(table))]
 
 
-def test_a_cluster_gives_the_local_result(client):
+@pytest.mark.parametrize("max_iter", [2, "auto"])
+def test_a_cluster_gives_the_local_result(client, max_iter):
     with joblib.parallel_config(backend="dask"):
-        remote = tables(n_jobs=-1)
+        remote = tables(n_jobs=-1, max_iter=max_iter)
+    assert remote == tables(max_iter=max_iter)
+
+
+@pytest.mark.parametrize(("workers", "n_jobs"), [(1, -1), (1, 2), (0, -1), (0, 2)])
+def test_a_cluster_that_is_small_or_still_starting_gives_the_local_result(workers, n_jobs):
+    settings = {"n_workers": workers, "threads_per_worker": 1, "processes": False}
+    place = {"host": "127.0.0.1", "protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**settings, **place, **QUIET) as cluster, Client(cluster):
+        if not workers:
+            cluster.adapt(minimum=0, maximum=2, interval="50ms")
+        with joblib.parallel_config(backend="dask"):
+            remote = tables(n_jobs=n_jobs)
     assert remote == tables()
 
 
@@ -44,11 +57,23 @@ def test_the_table_reaches_each_worker_once(client, tmp_path):
             with open(tmp_path / str(os.getpid()), "a") as file:
                 file.write("x")
 
+    client.amm.stop()  # it may drop an idle copy, which is then sent again
     with joblib.parallel_config(backend="dask"):
         tables(with_gaps(normal()), method=Counted(), n_jobs=-1)
+    client.amm.start()
     workers = client.run(os.getpid).values()
     assert [(tmp_path / str(pid)).read_text() for pid in workers] == ["x", "x"]
-    assert client.amm.running()
+
+
+def test_no_setting_of_the_cluster_changes_during_a_fit(client, tmp_path):
+    class Spy(Norm):
+        def fit_model(self, context):
+            (tmp_path / str(get_client().amm.running())).touch()
+            return super().fit_model(context)
+
+    with joblib.parallel_config(backend="dask"):
+        tables(method={"x": Spy()}, n_jobs=-1)
+    assert [path.name for path in tmp_path.iterdir()] == ["True"]
 
 
 def test_partitions_change_nothing_when_duplicates_get_the_same_fill(client):

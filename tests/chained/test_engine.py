@@ -178,7 +178,7 @@ def test_passive_columns_may_be_empty_categorical_and_built_on_each_other():
 
 def test_an_undefined_passive_value_is_announced():
     with pytest.warns(ImputationWarning, match="'y'.*undefined"):
-        imputer(method={"y": "~ log(x)"}).fit(with_gaps(normal()))
+        imputer(method={"y": "~ log(x)"}).fit(with_gaps(normal()).assign(y=np.nan))
 
 
 def test_where_chooses_the_cells():
@@ -361,10 +361,11 @@ def test_warm_start_equals_one_longer_and_wider_run(settings):
 
 def test_warm_start_runs_only_the_new_sweeps_and_refuses_other_changes():
     df, sweeps = with_gaps(normal()), []
-    warm = ChainedImputer(1, max_iter=3, warm_start=True, method="norm").fit(df)
+    warm = ChainedImputer(1, max_iter=3, warm_start=True, method="norm", random_state=0).fit(df)
     before = warm.chain_mean_
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Norm, "draw", lambda self, context: sweeps.append(1) or context.normal())
+        draw = Norm.draw
+        patch.setattr(Norm, "draw", lambda self, context: sweeps.append(1) or draw(self, context))
         warm.set_params(max_iter=4).fit(df)
     assert len(sweeps) == 3
     np.testing.assert_array_equal(warm.chain_mean_[:, :3], before)

@@ -5,15 +5,19 @@ import signal
 import subprocess
 import sys
 import time
+import types
 
 import joblib
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 
 from skmice import ChainedImputer
-from skmice.methods import Norm
+from skmice.exceptions import ImputationWarning
+from skmice.methods import EstimatorMatching, Norm
 from tests.tables import cells, mixed, normal, with_gaps
 
 TABLE = with_gaps(mixed())
@@ -93,12 +97,12 @@ def test_the_first_streams_do_not_depend_on_m_and_a_seed_leaves_global_state_alo
 
 
 def test_a_killed_run_resumes_from_its_finished_streams(tmp_path):
-    process = start_held(tmp_path, memory="cache")
+    process = start_held(tmp_path, memory="cache", memory_key=1)
     process.kill()
     process.wait()
     (tmp_path / "hold").unlink()
     (tmp_path / "visits").unlink()
-    assert start(tmp_path, memory="cache").wait() == 0
+    assert start(tmp_path, memory="cache", memory_key=1).wait() == 0
     assert (tmp_path / "visits").stat().st_size == 4  # two sweeps of the two unfinished streams
     resumed = np.load(tmp_path / "result.npy")
     assert start(tmp_path).wait() == 0
@@ -111,10 +115,59 @@ def test_the_cache_serves_only_the_same_job_and_survives_a_damaged_file(tmp_path
         assert tables(memory=tmp_path, **changed) == tables(**changed)
     for factor in (2, 3):
         post = {"x": lambda draws, factor=factor: factor * draws}
-        assert tables(memory=tmp_path, post=post) == tables(post=post)
+        assert tables(memory=tmp_path, memory_key="same", post=post) == tables(post=post)
     for path in tmp_path.rglob("0.pickle"):
         path.write_bytes(path.read_bytes()[:200])
     assert tables(memory=tmp_path) == tables()
+
+
+def test_a_users_code_is_resumed_only_under_a_key(tmp_path):
+    config, calls = types.ModuleType("config"), []
+
+    def cap(draws):
+        calls.append(1)
+        return draws.clip(upper=config.CAP)
+
+    def largest(**settings):
+        imputer = ChainedImputer(2, post={"x": cap}, memory=tmp_path, random_state=0, **settings)
+        return imputer.fit(TABLE).imputations_.imputed("x").max(axis=None)
+
+    for config.CAP in (0.5, -0.5):
+        with pytest.warns(ImputationWarning, match="memory is not used.*'cap'.*memory_key"):
+            assert largest() == config.CAP
+        calls.clear()
+        assert largest(memory_key=str(config.CAP)) == config.CAP
+    calls.clear()
+    assert largest(memory_key="-0.5") == -0.5
+    assert not calls
+
+
+def test_which_settings_count_as_a_users_code(tmp_path):
+    class Own(Ridge):
+        pass
+
+    ours = {"method": {"x": EstimatorMatching(Ridge())}, "post": {"y": np.abs}}
+    assert tables(memory=tmp_path, **ours) == tables(**ours)
+    assert len(list(tmp_path.rglob("*.pickle"))) == 3
+    with pytest.warns(ImputationWarning, match="'Own'"):
+        tables(memory=tmp_path, method={"x": EstimatorMatching(make_pipeline(Own()))})
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"require": "sharedmem"},
+        {"prefer": "threads", "n_jobs": 2},
+        {"prefer": "processes"},
+        {"backend": "sequential"},
+        {"backend": "threading", "n_jobs": -1},
+    ],
+    ids=str,
+)
+def test_any_joblib_configuration_gives_the_same_result(config):
+    with joblib.parallel_config(**config):
+        found = tables(), tables(n_jobs=2)
+    assert found == (tables(),) * 2
 
 
 def test_a_cache_needs_a_seed(tmp_path):

@@ -19,6 +19,7 @@ from skmice import ChainedImputer, Imputations, pool
 from skmice.cli import main
 from skmice.datasets import load_penguins
 from tests.support import run_r
+from tests.tables import slow_table
 
 ROOT = Path(__file__).parents[2]
 RUN = ["--seed", "1", "-m", "3", "--sweeps", "2"]
@@ -273,3 +274,12 @@ def test_as_a_program_on_an_ascii_terminal(tmp_path):
     assert done.returncode == 0, done.stderr
     assert r"gr\xf6\xdfe" in done.stdout
     assert "\x1b" not in done.stdout
+
+
+def test_a_run_that_has_not_mixed_says_so_and_auto_mends_it(skmice):
+    slow_table(60, 3000).to_csv("slow.csv", index=False)
+    out, err = skmice("impute", "slow.csv", "-o", "short.csv", "--seed", "0")
+    assert "Columns 'y1', 'y2': The streams have not mixed" in err
+    assert re.search(r"y1 +1470 +pmm +no +Set --sweeps auto\.", out)
+    out, err = skmice("impute", "slow.csv", "-o", "long.csv", "--seed", "0", "--sweeps", "auto")
+    assert (err, "mixed" in out) == ("", False)

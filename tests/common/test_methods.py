@@ -24,6 +24,10 @@ def fitted(case):
     return case.fit(case.table())
 
 
+def stood_in(imputer):
+    return [text for text in imputer.events_.message if "stood in" in text]
+
+
 def assert_completes(filled, table):
     assert not filled.isna().any(axis=None)
     assert_frame_equal(filled.mask(table.isna()), table, check_exact=True)
@@ -33,7 +37,7 @@ def assert_completes(filled, table):
 def test_the_method_itself_fills_every_gap(case):
     imputer = fitted(case)
     assert type(imputer.methods_[TARGET]) is type(case.method)
-    assert not imputer.events_.message.str.contains("stood in").any()
+    assert not stood_in(imputer)
     for table in imputer.imputations_:
         assert_completes(table, case.table())
 
@@ -94,6 +98,7 @@ def test_bounds_hold_in_training_and_on_new_rows(case):
     table = case.table()
     table[TARGET] = table[TARGET].clip(4, 9)
     imputer = case.fit(table, bounds={TARGET: (4, 9)})
+    assert not stood_in(imputer)
     new = case.blank(case.table(seed=2), np.ones(90, dtype=bool)).assign(x=lambda d: 3 * d.x)
     for filled in (*imputer.imputations_, imputer.transform(new)):
         assert filled[TARGET].between(4, 9).all()
@@ -161,7 +166,13 @@ def test_tiny_and_hard_tables_get_sensible_fills(case, build):
             case.fit(table)
         return
     imputer = case.fit(table, m=1)
+    assert not stood_in(imputer)
     for filled in (imputer.imputations_[0], imputer.transform(table)):
         assert_completes(filled, table)
         if case.kind == "numeric" and build is not two_observed_values:
-            assert filled[TARGET].between(-50, 100).all()  # the truth is 6, give or take 4
+            # The truth is 6, give or take 4. With a few spare rows, a model's tails are heavy.
+            reach = 40 if build is more_columns_than_rows else 20
+            assert filled[TARGET].between(6 - reach, 6 + reach).all()
+        # The random indicator method is meant to move the mean.
+        if case.kind == "numeric" and build is not two_observed_values and case.method.name != "ri":
+            assert filled[TARGET].mean() == pytest.approx(table[TARGET].mean(), abs=reach / 10)

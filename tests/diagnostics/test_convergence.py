@@ -8,6 +8,7 @@ from scipy import signal, stats
 from skmice import AregImputer, ChainedImputer
 from skmice.datasets import load_nhanes, load_nhanes2
 from skmice.diagnostics import convergence, convergence_summary, track
+from skmice.exceptions import ImputationWarning
 from tests.diagnostics.from_r import NAMES, results_on
 
 
@@ -79,12 +80,14 @@ def test_slow_mixing_is_flagged_early_and_cleared_late(complete, late):
     assert rhat[10] > 1.3 > 1.15 > rhat[late]
 
 
-def test_feedback_between_two_near_copies_is_flagged():
+def test_feedback_from_a_passive_copy_is_flagged():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"y": rng.normal(size=200), "x": rng.normal(size=200)})
     table.loc[:99, "y"] = np.nan
-    table["copy"] = table["y"] + rng.normal(0, 0.01, 200)
-    imputer = ChainedImputer(method="norm", max_iter=20, random_state=0).fit(table)
+    settings = {"method": {"y": "norm", "copy": "~ y"}, "predictor_matrix": {"y": ["x", "copy"]}}
+    with pytest.warns(ImputationWarning, match="'copy': It is computed from 'y' and predicts it"):
+        imputer = ChainedImputer(max_iter=20, random_state=0, **settings)
+        imputer.fit(table.assign(copy=table.y))
     assert set(convergence_summary(imputer)["verdict"]) == {"not converged"}
 
 

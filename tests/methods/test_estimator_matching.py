@@ -13,7 +13,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from skmice import ChainedImputer
-from skmice.exceptions import ImputationWarning
 from skmice.methods import Boost, EstimatorMatching
 from tests.methods.streams import stream_draws
 from tests.methods.trees_reference import between_ratio
@@ -128,11 +127,10 @@ def test_bounds_bar_levels_and_donors():
         assert set(codes[0]) == {1, 2}
 
 
-def test_an_estimator_that_fails_is_replaced_with_a_warning():
+def test_an_error_of_the_estimator_ends_the_run():
     y = np.append(NOISE[:30], np.nan)
-    with pytest.warns(ImputationWarning, match="n_neighbors.*pmm stood in"):
-        codes = stream_draws(EstimatorMatching(KNeighborsRegressor(99)), X[:31], y, 1)
-    assert codes.iloc[0, 0] in y
+    with pytest.raises(ValueError, match=r"'EstimatorMatching' failed for column 'y'.*n_neighbors"):
+        stream_draws(EstimatorMatching(KNeighborsRegressor(99)), X[:31], y, 1)
 
 
 @pytest.mark.parametrize("estimator", [Ridge, StandardScaler(), "ridge", None])

@@ -101,13 +101,14 @@ def test_tied_donors_give_the_posterior_variance_of_a_mean(method):
     assert len(np.unique(draws[:, 0])) > 100
 
 
-def test_nominal_target_is_matched_on_canonical_scores():
+def test_an_ordinal_target_is_matched_on_its_first_canonical_score():
     x = np.linspace(-3, 3, 300)[:, None]
     labels = np.array(["b", "a", "c", "e", "d"], dtype=object)[np.digitize(x[:, 0], [-2, -1, 0, 1])]
     # A decoy that follows the alphabetical codes loosely would win under those codes.
     decoy = np.unique(labels, return_inverse=True)[1] + np.random.default_rng(0).normal(size=300)
     both = np.column_stack([x, decoy])
-    method = PMM(donors=2, matchtype=0, ridge=0, random_state=0).fit(both[::2], labels[::2])
+    ordered = pd.Series(pd.Categorical(labels[::2], ordered=True))
+    method = PMM(donors=2, matchtype=0, ridge=0, random_state=0).fit(both[::2], ordered)
     # The best scores are predicted by the first linear discriminant.
     scores = LinearDiscriminantAnalysis().fit(both[::2], labels[::2]).transform(both)[:, 0]
     nearest = np.abs(scores[1::2, None] - scores[::2]).argsort(axis=1)[:, :2]

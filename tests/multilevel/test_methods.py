@@ -30,7 +30,9 @@ def test_variance_components_are_recovered(build):
 
 def test_single_level_imputation_loses_them():
     table = with_gaps(schools(300, 15, slope=0.7)[0], share=0.4)
-    assert (mean_components(fitted(table, "norm", 3)) < [0.3, 0.25]).all()
+    with pytest.warns(ImputationWarning, match="ignores the clusters in 'school'"):
+        imputer = fitted(table, "norm", 3)
+    assert (mean_components(imputer) < [0.3, 0.25]).all()
 
 
 @every_linear

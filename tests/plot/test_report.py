@@ -19,7 +19,8 @@ import pytest
 from skmice import AregImputer, ChainedImputer, plot
 from skmice.datasets import load_nhanes2
 from skmice.exceptions import ImputationWarning
-from tests.tables import normal, with_gaps
+from tests.support import lacks
+from tests.tables import normal, slow_table, with_gaps
 
 MARKUP = '<script>document.title="changed"</script>'
 LEVEL = '"><b>& $x_$ 体重'
@@ -92,10 +93,11 @@ def test_the_tables_tell_what_was_missing_what_ran_and_what_came_of_it(tmp_path,
 
 
 def test_a_slow_column_is_flagged_and_drawn_first(tmp_path):
-    table = normal(400, 0.9999, "ab").assign(c=normal(400, 0, "c", 1).c.mask(np.arange(400) > 20))
-    table.loc[100:, ["a", "b"]] = np.nan
-    imputer = ChainedImputer(max_iter=10, method="norm", random_state=0)
-    imputer.set_params(predictor_matrix={"a": ["b"], "b": ["a"], "c": []}).fit(table)
+    table = normal(400, 0, "ac").assign(b=lambda t: t.a)[list("abc")]
+    table.loc[100:, ["a", "b"]] = table.loc[21:, "c"] = np.nan
+    settings = {"method": {"a": "norm", "b": "~ a"}, "predictor_matrix": {"a": ["b"], "c": []}}
+    with pytest.warns(ImputationWarning, match="computed from 'a' and predicts it"):
+        imputer = ChainedImputer(max_iter=10, random_state=0, **settings).fit(table)
     page = write(imputer, tmp_path, max_columns=1)
     assert verdict(page).startswith("Not converged: a, b. Raise max_iter")
     assert "Traces of a" in pictures(page)
@@ -167,7 +169,7 @@ def test_bad_input_is_named(tmp_path):
 def test_a_browser_shows_it(tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
-        pytest.skip("needs a browser (Debian: chromium)")
+        lacks("a browser (Debian: chromium)")
     write(awkward_imputer(), tmp_path, title=MARKUP)
     (tmp_path / "viewer.html").write_text(VIEWER)
     command = [
@@ -191,7 +193,7 @@ def test_a_browser_shows_it(tmp_path):
     assert {MARKUP, "<i>empty"} <= set(found["cells"])
     assert [width > 200 for _, width in found["pictures"]] == [True] * 5
     assert found["pictures"][1][0] == f"Traces of {MARKUP}"
-    assert found["targets"][::4] == ["What was missing", "Observed against imputed"]
+    assert found["targets"][::5] == ["What was missing", "Observed against imputed"]
     assert (found["border"], found["overflow"]) == ("4px", 0)
 
 
@@ -204,3 +206,12 @@ def test_the_demo_pools_a_regression_and_writes_the_report(tmp_path, monkeypatch
     )
     assert float(slope[1]) == pytest.approx(20.0, abs=1)  # that of the 333 complete rows
     assert "no sign of trouble" in verdict((tmp_path / "demo-report.html").read_text("utf-8"))
+
+
+def test_the_findings_of_the_run_are_shown(tmp_path):
+    with pytest.warns(ImputationWarning, match="not mixed"):
+        imputer = ChainedImputer(2, random_state=0).fit(slow_table(60, 3000))
+    plot.report(imputer, tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text()
+    assert "Not converged: y1, y2" in text
+    assert "Set max_iter=" in text.split('id="findings"')[1].split("</section>")[0]

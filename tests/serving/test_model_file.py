@@ -94,7 +94,7 @@ def test_settings_of_every_shape_survive_and_refit_alike(again, tmp_path):
 )
 def test_arithmetic_on_columns_is_stored(again, settings):
     table = with_gaps(mixed(), columns=["y"]).assign(z=lambda d: d.x.abs())
-    table["z"] = table.z.mask(table.y.isna() & ("method" in settings))
+    table["z"] = np.nan if "method" in settings else table.z
     imputer = ChainedImputer(1, random_state=0, **settings).fit(table)
     assert again(imputer).transform(table).equals(imputer.transform(table))
 
@@ -114,7 +114,8 @@ class Own(PMM):
     ],
 )
 def test_code_is_refused_when_saving_and_when_loading(tmp_path, settings, reason):
-    model = make_pipeline(ChainedImputer(1, **settings).fit(NUMBERS), Ridge())
+    table = NUMBERS.assign(z=np.nan) if "z" in settings.get("method", ()) else NUMBERS
+    model = make_pipeline(ChainedImputer(1, **settings).fit(table), Ridge())
     path = tmp_path / "m.skops"
     path.write_text("earlier")
     with pytest.raises(ValueError, match=f"cannot be saved.*{reason}"):

@@ -11,7 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from skmice import Ampute, AregImputer, ChainedImputer, PoolingClassifier, PoolingRegressor
+from skmice import (
+    Ampute,
+    AregImputer,
+    ChainedImputer,
+    MixtureImputer,
+    PoolingClassifier,
+    PoolingRegressor,
+)
 from skmice._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
 from skmice.methods import PMM
@@ -44,11 +51,29 @@ def build():
         "regressor": (PoolingRegressor(imputer=ChainedImputer(**small)).fit(X, whole.y), X),
         "classifier": (PoolingClassifier(imputer=ChainedImputer(**small)).fit(X, whole.flag), X),
     }
+    built["mixture"] = MixtureImputer(random_state=0).fit(table), table
+    built.update(related_and_skipped())
     for case in cases():
         if case.method.name not in FOREIGN:
             imputer = case.fit(case.table(45), m=1, keep_imputations=False)
             built[repr(case)] = imputer, case.table(9, seed=3)
     return built
+
+
+def related_and_skipped():
+    """Joint starts and draws, strata, definitions, and matching on several scores."""
+    whole = mixed(300).assign(w=lambda d: np.random.default_rng(1).normal(size=300))
+    whole["side"] = np.array(list("abcd"))[(whole.x > 0) + 2 * (whole.w > 0)]
+    whole["km"] = whole.y.where(whole.flag & (whole.x < 1))
+    table = with_gaps(whole, 0.2).assign(feet=lambda d: 3.28 * d.y, total=lambda d: d.x + d.w)
+    settings = {"m": 1, "keep_imputations": False, "max_stored_donors": 60, "random_state": 0}
+    rules = {"method": {"total": "~ x + w", "side": "pmm"}, "applies": {"km": "flag & (x < 1)"}}
+    sides = table[["x", "w", "side"]].assign(site=np.arange(300) % 10)
+    return {
+        "related": (ChainedImputer(max_iter="auto", **settings, **rules).fit(table), table[:40]),
+        "areg-sides": (AregImputer(**settings).fit(sides), sides[:20]),
+        "clustered-sides": (ChainedImputer(cluster="site", **settings).fit(sides), sides[:20]),
+    }
 
 
 def answers(estimator, rows):

@@ -1,0 +1,224 @@
+"""Cross the settings in pairs, and see whether each run recovers what was there before the gaps.
+
+Usage: python -m benchmarks.recovery [--seeds N] [SETTING ...]
+
+A setting adds to a simulated study whatever it is for: columns, a truth to recover, arguments.
+Each pair runs in ``fit`` and on new rows, and must recover every truth, or warn, or be refused.
+"""
+
+import argparse
+import itertools
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+
+from skmice import ChainedImputer
+from skmice.exceptions import ImputationWarning
+
+ROWS, CLUSTERS, MISSING = 3000, 150, 0.3
+Estimate = Callable[[pd.DataFrame], float]
+
+
+@dataclass
+class Study:
+    """A complete table, what to hide of it, and what an imputer is told."""
+
+    rng: np.random.Generator
+    table: pd.DataFrame
+    gaps: dict[str, Any] = field(default_factory=dict)
+    # By name: the estimate, and how far it may lie from that of the complete table.
+    truths: dict[str, tuple[Estimate, float]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=lambda: {"method": {}})
+    fit: dict[str, Any] = field(default_factory=dict)
+    convert: Callable[[pd.DataFrame], Any] = pd.DataFrame.copy
+
+    def noise(self) -> Any:
+        return self.rng.normal(size=ROWS)
+
+    def add(self, label: str, values: Any, gaps: Any = None) -> None:
+        """Add a column. Unless told which, its gaps are more frequent where x is high."""
+        chance = MISSING + 0.15 * np.tanh(self.table.x)
+        self.table[label] = values
+        self.gaps[label] = self.rng.random(ROWS) < chance if gaps is None else gaps
+
+    def incomplete(self) -> Any:
+        hidden = {label: self.table[label].mask(gaps) for label, gaps in self.gaps.items()}
+        return self.convert(self.table.assign(**hidden))
+
+
+def slope(y: Any, x: Any) -> float:
+    return float(np.polyfit(x, y, 1)[0])
+
+
+def base_study(seed: int, clustered: bool) -> Study:
+    rng = np.random.default_rng(seed)
+    study = Study(rng, pd.DataFrame(rng.normal(size=(ROWS, 2)), columns=["x", "z"]))
+    x, z = study.table.x, study.table.z
+    effects = np.tile(rng.normal(size=CLUSTERS), ROWS // CLUSTERS) if clustered else study.noise()
+    study.add("y", x + 0.7 * effects + 0.7 * study.noise())
+    study.add("w", 0.5 * study.table.y + study.noise())
+    study.add("owner", np.where(study.table.y + 2 * study.noise() > 0.6, "yes", "no"))
+    scores = np.column_stack([0 * x, 1.5 * x, 1.5 * z]) + rng.gumbel(size=(ROWS, 3))
+    study.add("mode", np.array(["bus", "car", "foot"])[scores.argmax(axis=1)])
+    study.truths = {
+        "mean": (lambda t: t.y.mean(), 0.05),
+        "slope": (lambda t: slope(t.y, t.x), 0.05),
+        "correlation": (lambda t: t.y.corr(t.w), 0.045),
+        "share": (lambda t: (t.owner == "yes").mean(), 0.022),
+        "level by x": (lambda t: t.x.corr(t["mode"] == "car"), 0.045),
+        "level by z": (lambda t: t.z.corr(t["mode"] == "foot"), 0.045),
+    }
+    return study
+
+
+def twins(study: Study) -> None:
+    study.add("y_exp", np.exp(study.table.y / 2), study.gaps["y"])
+    study.add("w_band", pd.qcut(study.table.w, 5, labels=list("abcde")), study.gaps["w"])
+    study.truths["twin"] = (lambda t: t.y.corr(t.y_exp), 0.03)
+
+
+def bounds(study: Study) -> None:
+    study.add("cap", study.table.y + 3 + study.rng.exponential(1, ROWS))
+    study.settings["bounds"] = {"w": (-6, 6), "cap": ("y", None)}
+    study.truths["bounded mean"] = (lambda t: t.cap.mean(), 0.06)
+    study.truths["out of bounds"] = (lambda t: (t.cap < t.y).mean(), 0)
+
+
+def applies(study: Study) -> None:
+    owner = study.table.owner == "yes"
+    study.add("km", np.where(owner, 10 + study.table.z + study.noise(), 0))
+    study.gaps["km"] |= ~owner
+    study.settings["applies"] = {"km": ("owner == 'yes'", 0)}
+    study.truths["follow-up mean"] = (lambda t: t.km[t.owner == "yes"].mean(), 0.08)
+    study.truths["contradictions"] = (lambda t: ((t.km != 0) != (t.owner == "yes")).mean(), 0)
+
+
+def passive(study: Study) -> None:
+    study.add("total", study.table.y + study.table.w, study.gaps["y"] | study.gaps["w"])
+    study.settings["method"]["total"] = "~ y + w"
+    study.truths["identity"] = (lambda t: (t.total - t.y - t.w).abs().max(), 1e-9)
+
+
+def formulas(study: Study) -> None:
+    study.add("v", study.table.x * study.table.z + study.noise())
+    study.settings.update(formulas=["v ~ . + x:z"], predictor_matrix={})
+    study.truths["product"] = (lambda t: slope(t.v, t.x * t.z), 0.07)
+
+
+def blocks(study: Study) -> None:
+    rest = [[label] for label in study.table if label not in ("y", "w")]
+    study.settings["blocks"] = [*rest, ["w", "y"]]
+
+
+def intraclass(table: pd.DataFrame) -> float:
+    residuals = table.y - table.x
+    return 1 - residuals.groupby(np.arange(ROWS) % CLUSTERS).var().mean() / residuals.var()
+
+
+def cluster(study: Study) -> None:
+    # New rows come from new clusters.
+    study.table["site"] = np.arange(ROWS) % CLUSTERS + study.rng.integers(2**40)
+    study.settings["cluster"] = "site"
+    study.truths["intraclass"] = (intraclass, 0.05)
+
+
+def where(study: Study) -> None:
+    study.fit["where"] = pd.DataFrame({"y": study.gaps["y"] | (study.rng.random(ROWS) < 0.1)})
+
+
+def ignore(study: Study) -> None:
+    study.fit["ignore"] = study.rng.random(ROWS) < 0.3
+
+
+def container(study: Study) -> None:
+    study.convert = pl.from_pandas if "applies" in study.settings else pa.Table.from_pandas
+
+
+def auto(study: Study) -> None:
+    study.settings["max_iter"] = "auto"
+
+
+def family(numeric: str, others: str | None = None) -> Callable[[Study], None]:
+    def choose(study: Study) -> None:
+        rest = dict.fromkeys(("binary", "ordinal", "nominal"), others)
+        study.settings["default_methods"] = {"numeric": numeric, **rest}
+
+    return choose
+
+
+FAMILIES = {
+    "norm": family("norm"),
+    "pmm": family("pmm", "pmm"),
+    "cart": family("cart", "cart"),
+    "areg": family("areg", "areg"),
+}
+# In the order in which they are applied.
+SETTINGS = {
+    **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster, blocks)},
+    **{f.__name__: f for f in (where, ignore, container, auto)},
+    **FAMILIES,
+}
+PAIRS = [pair for pair in itertools.combinations(SETTINGS, 2) if not set(pair) <= set(FAMILIES)]
+
+
+def study_of(names: tuple[str, ...], seed: int) -> Study:
+    study = base_study(seed, "cluster" in names)
+    for name in (name for name in SETTINGS if name in names):
+        SETTINGS[name](study)
+    return study
+
+
+def misses(study: Study, tables: Any) -> dict[str, float]:
+    """Return the errors of the averaged estimates that lie too far from the complete table's."""
+    frames = [table if isinstance(table, pd.DataFrame) else table.to_pandas() for table in tables]
+    errors = {
+        name: (np.mean([estimate(frame) for frame in frames]) - estimate(study.table), allowed)
+        for name, (estimate, allowed) in study.truths.items()
+    }
+    return {name: round(e, 3) for name, (e, allowed) in errors.items() if not abs(e) <= allowed}
+
+
+def run(names: tuple[str, ...], seed: int = 0) -> tuple[str, Any]:
+    """Return "recovered", "warned", "refused" or "wrong", and the details."""
+    study, later = study_of(names, 2 * seed), study_of(names, 2 * seed + 1)
+    imputer = ChainedImputer(3, random_state=seed, **study.settings)
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always", ImputationWarning)
+        try:
+            imputer.fit(study.incomplete(), **study.fit)
+        except ValueError as error:
+            return "refused", str(error)
+        served = imputer.impute(later.incomplete())
+    found = {"fit": misses(study, imputer.imputations_), "new rows": misses(later, served)}
+    if told:
+        return "warned", str(told[0].message)
+    return ("wrong", found) if any(found.values()) else ("recovered", "")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("settings", nargs="*", help=f"pairs with one of {', '.join(SETTINGS)}")
+    parser.add_argument("--seeds", type=int, default=3, help="tries before a miss counts")
+    args = parser.parse_args()
+    verdicts = []
+    for pair in (p for p in PAIRS if not args.settings or set(p) & set(args.settings)):
+        # Among some twenty estimates one may miss by chance, but a fault shows on most seeds.
+        tries = [run(pair)]
+        if tries[0][0] == "wrong":
+            tries += [run(pair, seed) for seed in range(1, args.seeds)]
+        verdict, details = sorted(tries, key=lambda found: found[0] == "wrong")[len(tries) // 2]
+        verdicts.append(verdict)
+        print(f"{' + '.join(pair):24}{verdict:11}{details}", flush=True)
+    print(pd.Series(verdicts).value_counts().to_string())
+    return int("wrong" in verdicts)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -17,10 +17,10 @@ from scipy import stats
 from scipy.special import expit
 
 from skmice import ChainedImputer
-from skmice._numerics._grouping import Grouping
-from skmice._numerics._mixed import Absorbed, Sums, fit_reml
-from skmice._numerics._mixed_logistic import fit_laplace
-from skmice._types import Array
+from skmice._numerics._multilevel._grouping import Grouping
+from skmice._numerics._multilevel._logistic import fit_laplace
+from skmice._numerics._multilevel._mixed import Absorbed, Sums, fit_reml
+from skmice._utils._types import Array
 from skmice.datasets import make_clustered
 from skmice.methods import JomoImpute, TwoLevelLmer, TwoLevelNorm, TwoLevelPan, TwoLevelPMM
 from skmice.pooling import pool_scalar

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from statsmodels.regression.linear_model import OLS
 
 from skmice import ChainedImputer, PoolingRegressor
-from skmice._types import Array
+from skmice._utils._types import Array
 from skmice.pooling import d1, d2, d3
 
 RESULTS = Path(__file__).parent / "results" / "pooling_coverage.csv"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 Columns = dict[str, Array]
 Fit = tuple[dict[str, float], list[float], float]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 Rng = np.random.Generator
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.validity.analyses import Columns, as_columns
-from skmice._types import Array
+from skmice._utils._types import Array
 
 
 class RSession:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 SECOND, DAY = 1e6, 86_400e6  # in microseconds, the unit of all times here
 _FROM_1582, _FROM_1960 = 141_428 * DAY, 3653 * DAY

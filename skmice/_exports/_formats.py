@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from skmice._checks import check_choice
 from skmice._exports import _excel, _long, _mplus, _spss, _stata
 from skmice._exports._source import Filled, Source, Stored, read_source
-from skmice._types import Table
+from skmice._utils._checks import check_choice
 from skmice._utils._files import PathLike, optional, replacing
+from skmice._utils._types import Table
 
 
 class _Format(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._exports._clocks import SECOND, spell_duration
 from skmice._exports._source import ID, IMP, Source, Variable
 from skmice._exports._values import as_text, floats, is_text, time_kind
+from skmice._utils._checks import warn
 
 _GAP = "NA"  # R would read an empty cell of text as one more level
 

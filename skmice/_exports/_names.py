@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from skmice._checks import warn
+from skmice._utils._checks import warn
 
 
 def legal_names(

@@ -15,7 +15,7 @@ from skmice._table import to_frame
 from skmice._table._arrow import as_categorical
 from skmice._table._combine import as_series, frame_of, stack_series
 from skmice._table._families import family_of
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 IMP, ID = ".imp", ".id"  # the columns of a long table that number its tables and its rows
 

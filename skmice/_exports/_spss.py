@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._exports._clocks import SECOND, clock_of
 from skmice._exports._names import legal_names
 from skmice._exports._source import Source, Variable
@@ -20,6 +19,7 @@ from skmice._exports._values import (
     time_kind,
 )
 from skmice._table._families import TIMES
+from skmice._utils._checks import warn
 
 _KEY = "Imputation_"
 _RESERVED = "all and by eq ge gt le lt ne not or to with"

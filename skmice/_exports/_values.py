@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._exports._clocks import DAY
 from skmice._exports._source import Variable
 from skmice._table._families import NUMBERS, TIMES, numbers_of
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 
 def spell(value: Any) -> str:

@@ -7,8 +7,8 @@ likelihood. That undoes overconfidence and restores the classes' shares.
 import numpy as np
 from scipy.special import log_softmax
 
-from skmice._numerics._newton import Likelihood, maximize
-from skmice._types import Array
+from skmice._numerics._glm._newton import Likelihood, maximize
+from skmice._utils._types import Array
 
 _FLOOR = 1e-6
 # A pull towards no correction keeps the fit finite when a class has no row. On the factors it

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._types import Array, Model
+from skmice._utils._types import Array, Model
 
 # A thinned tree keeps about this many donors in a leaf.
 _DONORS_PER_LEAF = 8

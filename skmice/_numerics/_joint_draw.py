@@ -15,7 +15,7 @@ from skmice._numerics._normals import (
     moments_of,
     quadratic_forms,
 )
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # Keeps exact copies apart by a hundredth of an SD, which single precision can still resolve.
 _RIDGE = 1e-4

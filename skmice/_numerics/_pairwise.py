@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmice._numerics._products import chunk_rows
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # A sum of squares that loses more than this factor to centring is worked out again.
 _WORST_CANCELLATION = 1e4

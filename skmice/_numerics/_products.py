@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 _CHUNK_BYTES = 2**19
 _RUN = 512

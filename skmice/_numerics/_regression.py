@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # A variance below this share of the raw second moment is rounding error.
 DOUBLE_NOISE, SINGLE_NOISE = 1e-12, 2e-6

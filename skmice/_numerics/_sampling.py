@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 
 def choose(uniform: Array, n: int | Array) -> Array:

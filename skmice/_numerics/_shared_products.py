@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from skmice._numerics._products import chunk_rows
-from skmice._types import Array
+from skmice._utils._types import Array
 
 MOST_SETS = 8  # a row's memberships are the bits of one byte
 

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from skmice._numerics._sampling import choose
-from skmice._types import Array
+from skmice._utils._types import Array
 
 NO_KNOTS = np.empty(0)
 _LEAST_ROWS, _SMALL_SAMPLE, _HEAP = 6, 100, 0.05

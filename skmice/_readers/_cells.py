@@ -14,7 +14,7 @@ from skmice._exports._clocks import spell_duration
 from skmice._exports._values import spell
 from skmice._readers._options import ColumnOptions, flag
 from skmice._readers._texts import Texts
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # A number as programs write it, which needs none of the checks of other cells.
 PLAIN = r"-?(?:0|[1-9]\d{0,17})(?:\.\d+)?(?:e[+-]?\d{1,3})?"

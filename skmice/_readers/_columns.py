@@ -8,12 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._readers import _dates, _gaps, _numbers
 from skmice._readers._cells import Cells, Typed
 from skmice._readers._options import ColumnOptions, Options, flag, split_setting
 from skmice._readers._texts import Texts
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 _WITH_UNIT = r"[<>~≤≥]? ?-?\d+(?:[.,]\d+)? ?[^ -@\[-`{-~][^0-9]{0,6}|[<>~≤≥] ?[0-9.,]+"
 _FLAG = "(?i:true|false)"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skmice._readers._cells import Cells
 from skmice._readers._options import Options, flag
-from skmice._types import Array
+from skmice._utils._types import Array
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = (

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from skmice._checks import warn
 from skmice._readers._options import flag
+from skmice._utils._checks import warn
 from skmice._utils._files import optional
 
 # The mark of UTF-32 begins with that of UTF-16, so it goes first.

@@ -20,7 +20,7 @@ from skmice._readers._decoding import as_utf8, encoding_of
 from skmice._readers._layout import Body, Row, find_body, find_header, fitting_rows, names_of
 from skmice._readers._options import Options, flag
 from skmice._readers._texts import Texts
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # On a tie the comma loses, since it also occurs inside numbers and names.
 _DELIMITERS = "\t;|,"

@@ -17,11 +17,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from skmice._checks import suggest, warn
 from skmice._readers._cells import Typed
 from skmice._readers._layout import Body, find_body, find_header
 from skmice._readers._options import Options, flag
 from skmice._readers._unpacking import check_size
+from skmice._utils._checks import suggest, warn
 from skmice._utils._files import optional
 
 _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)(\d+)")'

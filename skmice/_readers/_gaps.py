@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._readers._cells import Cells
 from skmice._readers._options import flag
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 GAP = (
     r"|NA|<NA>|NaT|\.|\?|\\N|#(?:N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NV)|"

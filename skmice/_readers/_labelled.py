@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._exports._clocks import clock_of
 from skmice._exports._values import level_names, spell
 from skmice._readers._gaps import numeric_codes
 from skmice._readers._options import ColumnOptions, Options, by_column, flag
 from skmice._readers._unpacking import check_size
 from skmice._table._combine import frame_of
-from skmice._types import Array
+from skmice._utils._checks import warn
 from skmice._utils._files import optional
+from skmice._utils._types import Array
 
 READERS = {
     ".sav": ("spss", "read_sav"),

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._readers._cells import Typed, spelled, tidy
 from skmice._readers._numbers import are_numeric
 from skmice._readers._options import Options, flag
 from skmice._readers._texts import Texts
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 _SUMMARY = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|итого|合计|合計):?",

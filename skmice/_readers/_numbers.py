@@ -7,11 +7,11 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._readers._cells import Cells
 from skmice._readers._options import flag
 from skmice._readers._texts import Texts
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 _SIGNS = "%$€£¥"
 _OTHER = {".": ",", ",": "."}

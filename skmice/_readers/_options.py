@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from skmice._checks import position_of
+from skmice._utils._checks import position_of
 
 # Whether messages are to name keyword arguments, and not flags.
 IN_PYTHON = ContextVar("IN_PYTHON", default=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._checks import as_list, check_choice, check_integer
 from skmice._exports._values import spell
 from skmice._readers._options import IN_PYTHON, Options
 from skmice._readers._read import read_file
+from skmice._utils._checks import as_list, check_choice, check_integer
 from skmice._utils._files import PathLike
 
 

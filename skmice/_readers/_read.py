@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import suggest
 from skmice._exports import Stored
 from skmice._exports._values import is_nested, spell
 from skmice._readers import _gaps, _labelled
@@ -22,6 +21,7 @@ from skmice._readers._parquet import read_parquet
 from skmice._readers._texts import Texts
 from skmice._readers._unpacking import unpacked
 from skmice._table._combine import frame_of
+from skmice._utils._checks import suggest
 
 _WORKBOOKS, _PARQUET = (".xlsx", ".xlsm"), (".parquet", ".pq")
 _UNREAD = (".xls", ".xlsb", ".ods", ".json", ".rds", ".rda", ".rdata", ".skmice")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 FEW = 64  # below this, a call to Arrow costs more than Python's loop
 

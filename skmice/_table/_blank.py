@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._table._containers import container_of, from_frame, to_frame
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 
 def blank_table(table: Table, gaps: Array, nullable: Array) -> Table:

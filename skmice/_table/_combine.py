@@ -10,7 +10,7 @@ from skmice._table._arrow import as_categorical, as_dictionary, is_arrow_diction
 from skmice._table._containers import container_of, to_frame
 from skmice._table._families import NUMBERS, family_of
 from skmice._table._restore import convert
-from skmice._types import Array, Label, Table
+from skmice._utils._types import Array, Label, Table
 
 
 def column_of(table: Table, j: int) -> pd.Series:

@@ -17,7 +17,7 @@ from skmice._table._arrow import (
     without_views,
 )
 from skmice._table._polars import polars_from_frame, polars_to_frame
-from skmice._types import Label, Table
+from skmice._utils._types import Label, Table
 
 
 def container_of(table: Any) -> str:

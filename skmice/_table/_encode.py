@@ -10,7 +10,7 @@ from skmice._table._arrow import as_categorical
 from skmice._table._containers import container_of, to_frame
 from skmice._table._families import NUMBERS, TIMES, family_of, is_zoned, numbers_of, periods_of
 from skmice._table._schema import Column, Schema
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._table._arrow import as_categorical
-from skmice._types import Array
+from skmice._utils._types import Array
 
 NUMBERS = ("float", "integer", "decimal")
 TIMES = ("datetime", "date", "duration")

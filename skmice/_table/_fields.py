@@ -13,7 +13,7 @@ from skmice._table._encode import encode_series
 from skmice._table._families import NUMBERS
 from skmice._table._restore import restore
 from skmice._table._schema import Column
-from skmice._types import Array
+from skmice._utils._types import Array
 
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -7,7 +7,7 @@ from sklearn import get_config
 
 from skmice._table._containers import container_of, to_frame
 from skmice._table._polars import polars_from_frame
-from skmice._types import Table
+from skmice._utils._types import Table
 
 
 def for_output(estimator: Any, table: Table) -> Table:

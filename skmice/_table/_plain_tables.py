@@ -16,7 +16,7 @@ from skmice._table._arrow import is_arrow
 from skmice._table._combine import as_series, frame_of
 from skmice._table._containers import container_of
 from skmice._table._plain_values import value_from_plain, value_to_plain, zone_to_plain
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 Plain = dict[str, Any]
 

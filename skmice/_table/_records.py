@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._table._containers import container_of
 from skmice._table._encode import Encoded, hash_values
 from skmice._table._fields import Field, field_of, is_gap
 from skmice._table._schema import Schema
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 Record = dict[Any, Any]
 

@@ -12,7 +12,7 @@ from skmice._table._containers import container_of, from_frame, to_frame
 from skmice._table._encode import plain_floats
 from skmice._table._families import TIMES, family_of, times_of
 from skmice._table._schema import Column, Schema
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 Cells = Mapping[int, tuple[Array, Any]]  # by column position: rows, and their values
 

@@ -9,7 +9,6 @@ import pandas as pd
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import validate_data
 
-from skmice._storage import record
 from skmice._table._arrow import as_categorical
 from skmice._table._containers import container_of, labels_of, to_frame
 from skmice._table._families import (
@@ -21,7 +20,8 @@ from skmice._table._families import (
     periods_of,
     ticks_of,
 )
-from skmice._types import Array, Label, Table, lazy
+from skmice._utils._storage import record
+from skmice._utils._types import Array, Label, Table, lazy
 
 # Labels are an identifier when at least this many values are seen and this share is distinct.
 _IDENTIFIER_VALUES, _IDENTIFIER_SHARE = 8, 0.9

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._storage import store_as
 from skmice._table._combine import frame_of
 from skmice._table._plain_tables import from_plain, index_to_plain, table_to_plain
 from skmice._table._plain_values import VALUE_TYPES, value_from_plain, value_to_plain
+from skmice._utils._storage import store_as
 
 
 def _series_to_plain(series: pd.Series) -> Any:

@@ -22,7 +22,7 @@ from skmice._table import (
     to_frame,
 )
 from skmice._table._records import Record, as_records, record_format
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 Fills = dict[int, tuple[Array, Array]]  # by column: rows and encoded values
 

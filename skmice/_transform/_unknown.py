@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._table import Encoded, Schema
+from skmice._utils._checks import warn
 
 UNMODELLED = {
     "empty": "It had no observed value in fit, so it stays empty. Set empty_fill to give it one.",

@@ -1,6 +1,6 @@
 """Make gaps in complete data, by a known mechanism."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.amputation._ampute import Ampute
 
 __all__ = ["Ampute"]

@@ -8,9 +8,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmice._checks import warn
 from skmice._numerics._noise import entropy_from
-from skmice._storage import StoredEstimator
 from skmice._table import (
     Encoded,
     Schema,
@@ -24,7 +22,9 @@ from skmice._table import (
     to_frame,
 )
 from skmice._table._blank import blank_table
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import warn
+from skmice._utils._storage import StoredEstimator
+from skmice._utils._types import Array, Label, Table
 from skmice.amputation._mechanism import Draw, learn_mechanism
 from skmice.amputation._settings import Settings, resolve
 

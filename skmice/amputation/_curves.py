@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 TYPES = ("RIGHT", "LEFT", "MID", "TAIL")
 _SHOULDER = 0.75

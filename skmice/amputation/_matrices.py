@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, position_of
 from skmice._table import container_of, to_frame
-from skmice._types import Array, Label
+from skmice._utils._checks import as_list, position_of
+from skmice._utils._types import Array, Label
 
 
 def as_numbers(value: Any, setting: str) -> Array:

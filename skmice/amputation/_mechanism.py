@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from skmice._checks import warn
 from skmice._numerics._noise import KeyedNoise, generator, row_keys, salted
 from skmice._numerics._products import stable_product
-from skmice._storage import record
 from skmice._table import Encoded
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._storage import record
+from skmice._utils._types import Array
 from skmice.amputation import _curves
 from skmice.amputation._settings import Settings
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skmice._checks import as_list, check_choice, check_flag, check_number, warn
-from skmice._storage import record
 from skmice._table import Schema
-from skmice._types import Array
+from skmice._utils._checks import as_list, check_choice, check_flag, check_number, warn
+from skmice._utils._storage import record
+from skmice._utils._types import Array
 from skmice.amputation._curves import TYPES
 from skmice.amputation._matrices import (
     as_numbers,

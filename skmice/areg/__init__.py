@@ -1,6 +1,6 @@
 """Multiple imputation by bootstrap additive regression."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.areg._advice import Advice, advise
 from skmice.areg._imputer import AregImputer
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_integer
 from skmice._numerics._noise import entropy_from, generator
 from skmice._table import as_table, labels_of, to_frame
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import check_integer
+from skmice._utils._types import Array, Label, Table
 
 
 @dataclass

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, check_integer, check_number
+from skmice._engine._job import Job, Stream
+from skmice._planning._settings import Settings
 from skmice._table import labels_of
-from skmice._types import Label, Table
+from skmice._utils._checks import as_list, check_integer, check_number
+from skmice._utils._types import Label, Table
 from skmice.areg import _report
 from skmice.chained._base import BaseImputer
-from skmice.chained._job import Job, Stream
-from skmice.chained._settings import Settings
 from skmice.imputations import Imputations
-from skmice.methods._areg import Areg
+from skmice.methods._additive._areg import Areg
 
 _METHOD_OPTIONS = [name for name in Areg().get_params() if name not in ("nk", "random_state")]
 

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from skmice._engine._job import Job, Stream
+from skmice._engine._plan import Plan, Step
+from skmice._engine._stream import start
 from skmice._numerics._noise import generator
 from skmice._numerics._splines import curved_terms
-from skmice._storage import record
 from skmice._table import decode
-from skmice._types import Array, Label, Model
+from skmice._utils._storage import record
+from skmice._utils._types import Array, Label, Model
 from skmice.areg._validation import ESTIMATES, MEASURES, validate
-from skmice.chained._job import Job, Stream
-from skmice.chained._plan import Plan, Step
-from skmice.chained._stream import start
-from skmice.methods._additive import transformed_target
-from skmice.methods._areg import Areg
-from skmice.methods._areg_constraint import admissible, originals_of
+from skmice.methods._additive._areg import Areg
+from skmice.methods._additive._constraint import admissible, originals_of
+from skmice.methods._additive._model import transformed_target
 
 _CURVE_POINTS = 100
 # A generator's path starts with its stream; no run has this many.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skmice._types import Array, Model
-from skmice.methods._additive import (
+from skmice._utils._types import Array, Model
+from skmice.methods._additive._model import (
     Observed,
     choose_basis,
     fit_additive,

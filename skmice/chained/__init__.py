@@ -1,6 +1,6 @@
 """Multiple imputation by chained equations."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.chained._imputer import ChainedImputer
 from skmice.chained._setup import Setup
 

@@ -9,9 +9,18 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from skmice._checks import check_choice, check_flag, check_integer
+from skmice._engine import _events
+from skmice._engine._cache import cache_folder
+from skmice._engine._job import Chain, Job, Stream
+from skmice._engine._parallel import run_streams
+from skmice._engine._serving import Batch, Server
+from skmice._engine._stream import check_data
+from skmice._engine._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
 from skmice._numerics._noise import entropy_from
-from skmice._storage import StoredEstimator
+from skmice._planning._dataset import Survey
+from skmice._planning._inputs import RowSettings
+from skmice._planning._planner import Planner
+from skmice._planning._settings import Settings
 from skmice._table import (
     Encoded,
     Schema,
@@ -20,21 +29,13 @@ from skmice._table import (
     encode,
 )
 from skmice._transform import Fills, ImputerMixin
-from skmice._types import Label, Table
-from skmice.chained import _events, _results
-from skmice.chained._cache import cache_folder
-from skmice.chained._inputs import RowSettings
-from skmice.chained._job import Chain, Job, Stream
-from skmice.chained._parallel import run_streams
-from skmice.chained._planner import Planner
+from skmice._utils._checks import check_choice, check_flag, check_integer
+from skmice._utils._storage import StoredEstimator
+from skmice._utils._types import Label, Table
+from skmice.chained import _results
 from skmice.chained._resume import check_continues, checksum
-from skmice.chained._serving import Batch, Server
-from skmice.chained._settings import Settings
 from skmice.chained._setup import methods_of, predictor_matrix_of
-from skmice.chained._stream import check_data
 from skmice.chained._summary import findings_of
-from skmice.chained._survey import Survey
-from skmice.chained._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
 from skmice.imputations import Imputations
 
 _FEWER_TIES = "Give a larger max_iter, or drop a column that nearly follows from others."

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import pandas as pd
 
+from skmice._planning._inputs import RowSettings
+from skmice._planning._settings import Settings
 from skmice._table import as_table
-from skmice._types import Table
+from skmice._utils._types import Table
 from skmice.chained._base import BaseImputer
-from skmice.chained._inputs import RowSettings
 from skmice.chained._params import nested_params, with_param
-from skmice.chained._settings import Settings
 from skmice.chained._setup import Setup, setup_of
 from skmice.chained._summary import summary_of
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, clone
 
-from skmice._checks import suggest
-from skmice.chained._settings import as_dict
+from skmice._planning._settings import as_dict
+from skmice._utils._checks import suggest
 
 
 def nested_params(name: str, setting: Any) -> dict[str, Any]:

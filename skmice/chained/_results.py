@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from skmice._engine._job import Job, Stream, unpack
+from skmice._engine._serving import Draws, Server, typical
 from skmice._table import (
     Schema,
     container_of,
@@ -11,9 +13,7 @@ from skmice._table import (
     restore_cells,
     to_frame,
 )
-from skmice._types import Table
-from skmice.chained._job import Job, Stream, unpack
-from skmice.chained._serving import Draws, Server, typical
+from skmice._utils._types import Table
 from skmice.imputations import Imputations
 from skmice.imputations._cells import Cells
 

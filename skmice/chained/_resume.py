@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from skmice.chained._fingerprint import fingerprint
-from skmice.chained._job import Job
-from skmice.chained._plan import Plan
+from skmice._engine._fingerprint import fingerprint
+from skmice._engine._job import Job
+from skmice._engine._plan import Plan
 
 
 def checksum(job: Job) -> int:

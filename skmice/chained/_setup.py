@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._types import Label
-from skmice.chained._plan import Fitted, Plan
-from skmice.chained._planner import Planner
-from skmice.chained._predictors import CLUSTER
+from skmice._engine._plan import Fitted, Plan
+from skmice._planning._planner import Planner
+from skmice._planning._predictors import CLUSTER
+from skmice._utils._types import Label
 
 
 @dataclass

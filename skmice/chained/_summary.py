@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._types import Label
-from skmice.chained._events import Events
+from skmice._engine._events import Events
+from skmice._utils._types import Label
 from skmice.methods._linear import left_out_in
 
 _SHOWN_PREDICTORS = 2

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from skmice._checks import warn
 from skmice._table import Schema
 from skmice._transform import served_schema
+from skmice._utils._checks import warn
 from skmice.cli._batches import SUFFIXES, Filled, Part, check_output, read_parts, write_parts
 from skmice.cli._flags import ANY_FILE, add_reading, repeated
 from skmice.cli._output import printable

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._readers._options import split_setting
+from skmice._utils._checks import warn
 from skmice.cli._flags import add_input, repeated
 from skmice.cli._inputs import read_input
 from skmice.imputations import Imputations

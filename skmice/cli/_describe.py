@@ -3,8 +3,8 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from skmice._checks import position_of
 from skmice._table import labels_of
+from skmice._utils._checks import position_of
 from skmice.cli._completed import add_completed, is_saved, read_completed
 from skmice.cli._flags import repeated, whole
 from skmice.cli._output import print_table, printable

@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from skmice._checks import warn
 from skmice._exports._values import is_nested
 from skmice._readers import Dataset, Options, read_file
+from skmice._utils._checks import warn
 
 
 def read_input(args: Namespace, **changes: Any) -> Dataset:

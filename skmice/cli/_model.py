@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._checks import position_of, warn
 from skmice._readers._options import flag, split_setting
+from skmice._utils._checks import position_of, warn
 from skmice.chained import ChainedImputer
 from skmice.cli._flags import repeated, whole
 from skmice.cli._output import in_flags, print_table

@@ -4,9 +4,9 @@ import re
 import sys
 from argparse import ArgumentParser, Namespace
 
-from skmice._checks import suggest
 from skmice._table import labels_of, to_frame
 from skmice._table._families import family_of
+from skmice._utils._checks import suggest
 from skmice.cli._completed import SAVED, add_completed, is_saved, read_completed
 from skmice.cli._output import print_table, printable, tell
 from skmice.cli._results import add_output, as_csv, check_output, write_results

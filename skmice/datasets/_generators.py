@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_choice, check_integer, check_number
 from skmice._numerics._noise import entropy_from
-from skmice._types import Array
+from skmice._utils._checks import check_choice, check_integer, check_number
+from skmice._utils._types import Array
 
 _PATTERNS = ("univariate", "monotone", "file_matching", "general")
 

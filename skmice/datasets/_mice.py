@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from skmice._checks import check_flag, suggest
+from skmice._utils._checks import check_flag, suggest
 from skmice._utils._files import PathLike, optional, replacing
 
 _RELEASE = "https://github.com/amices/mice/archive/refs/tags/v3.15.0.tar.gz"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, position_of
 from skmice._table import as_table, container_of, from_frame, labels_of, to_frame
 from skmice._table._blank import blank_table
 from skmice._table._combine import stack_frames
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import as_list, position_of
+from skmice._utils._types import Array, Label, Table
 from skmice.diagnostics._derived import numbers_in
 from skmice.diagnostics._inputs import label_index, positions
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 LEAST_SWEEPS = 4  # two halves, each with a variance
 # Brooks and Gelman's (1998) threshold; no lower limit is applied however long the run.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_choice
 from skmice._table import labels_of
-from skmice._types import Array, Label
+from skmice._utils._checks import check_choice
+from skmice._utils._types import Array, Label
 from skmice.diagnostics import _chain_statistics as statistics
 from skmice.diagnostics._inputs import imputations_of, label_index
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, check_flag, position_of
 from skmice._table import labels_of
 from skmice._table._combine import column_of, index_of
 from skmice._table._families import NUMBERS, family_of, numbers_of
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import as_list, check_flag, position_of
+from skmice._utils._types import Array, Label, Table
 from skmice.diagnostics._inputs import table_of
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import optimize, special, stats
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 _ORDER = 4  # of Neyman's smooth test
 _TERMS = 400  # of the Anderson-Darling limit; the rest are replaced by their mean

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skmice._checks import as_list, position_of
 from skmice._table import Schema, as_table, labels_of, learn_schema, to_frame
 from skmice._table._families import family_of, numbers_of
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import as_list, position_of
+from skmice._utils._types import Array, Label, Table
 from skmice.chained._base import BaseImputer
 from skmice.imputations import Imputations
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skmice._checks import check_integer, warn
 from skmice._numerics._noise import entropy_from
 from skmice._numerics._pairwise import origin_and_unit
 from skmice._table import Schema, encode
-from skmice._types import Array, Table
+from skmice._utils._checks import check_integer, warn
+from skmice._utils._types import Array, Table
 from skmice.chained import ChainedImputer
 from skmice.diagnostics import _homogeneity as homogeneity
 from skmice.diagnostics._inputs import imputations_of, schema_of, table_of

@@ -9,7 +9,7 @@ from skmice._numerics._normals import (
     moments_of,
     quadratic_forms,
 )
-from skmice._types import Array
+from skmice._utils._types import Array
 
 _MOST_STEPS, _TOLERANCE = 5000, 1e-13
 _SMALLEST_EIGENVALUE = 1e-9

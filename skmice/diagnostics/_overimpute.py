@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._checks import check_integer, check_number
 from skmice._numerics._noise import entropy_from
+from skmice._planning._inputs import RowSettings
 from skmice._table import Column, Schema, as_table, encode, encode_series, take_rows
 from skmice._table._blank import blank_table
-from skmice._types import Array, Table
+from skmice._utils._checks import check_integer, check_number
+from skmice._utils._types import Array, Table
 from skmice.chained._base import BaseImputer
-from skmice.chained._inputs import RowSettings
 from skmice.diagnostics._inputs import label_index, positions
 
 _FIGURES = ["cells", "coverage", "below", "above", "bias", "rmse", "agreement"]

@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from skmice._numerics._pairwise import shared_counts
 from skmice._table import labels_of, take_rows
 from skmice._table._combine import index_of
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 from skmice.diagnostics._inputs import gaps_of, label_index, positions, table_of
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_choice, check_flag, position_of
 from skmice._numerics._pairwise import relevant_predictors
 from skmice._table import encode
-from skmice._types import Array, Label
+from skmice._utils._checks import check_choice, check_flag, position_of
+from skmice._utils._types import Array, Label
 from skmice.diagnostics._inputs import label_index, positions, schema_of, table_of
 
 

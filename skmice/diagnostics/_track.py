@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._checks import check_integer
 from skmice._table import as_table, encode, learn_schema
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import check_integer
+from skmice._utils._types import Array, Label, Table
 from skmice.chained import ChainedImputer
 from skmice.diagnostics._inputs import gaps_of, label_index
 from skmice.exceptions import ImputationWarning

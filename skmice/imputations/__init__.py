@@ -1,6 +1,6 @@
 """The m completed tables: views, combining, saving, export."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.imputations._imputations import Imputations
 
 __all__ = ["Imputations"]

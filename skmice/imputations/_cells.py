@@ -8,7 +8,7 @@ import pandas as pd
 
 from skmice._table import container_of, fill_frame, from_frame, to_frame
 from skmice._table._encode import plain_floats
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 
 
 @dataclass

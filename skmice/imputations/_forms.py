@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, check_flag
 from skmice._exports._source import ID, IMP
 from skmice._table import container_of, from_frame, to_frame
 from skmice._table._combine import frame_of, stack_frames
+from skmice._utils._checks import as_list, check_flag
 from skmice.imputations._cells import completed_frame
 
 if TYPE_CHECKING:

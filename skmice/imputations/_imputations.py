@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
-from skmice._checks import position_of
 from skmice._exports import write_tables
 from skmice._table import container_of, copy_table, labels_of
 from skmice._table._combine import column_of, frame_of, index_of
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import position_of
 from skmice._utils._files import PathLike
+from skmice._utils._types import Array, Label, Table
 from skmice.imputations import _forms, _joins, _long, _saving
 from skmice.imputations._cells import Cells, completed_table
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
 from skmice._table import (
     as_table,
     copy_table,
@@ -27,7 +26,8 @@ from skmice._table._combine import (
     stack_frames,
     stack_series,
 )
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import warn
+from skmice._utils._types import Array, Label, Table
 from skmice.imputations._cells import Cells
 from skmice.imputations._saving import Parts
 

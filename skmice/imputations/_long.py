@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import position_of, warn
 from skmice._exports._source import ID, IMP
 from skmice._table import as_table, container_of, from_frame, to_frame
 from skmice._table._combine import differs, is_positional
-from skmice._types import Array, Label, Table
+from skmice._utils._checks import position_of, warn
+from skmice._utils._types import Array, Label, Table
 from skmice.imputations._cells import Cells
 from skmice.imputations._forms import long_frame
 

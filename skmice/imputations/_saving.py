@@ -11,8 +11,8 @@ import numpy as np
 
 from skmice._table import labels_of
 from skmice._table._plain_tables import array_to_plain, from_plain, table_to_plain
-from skmice._types import Array, Table
 from skmice._utils._files import PathLike, replacing
+from skmice._utils._types import Array, Table
 from skmice.imputations._cells import Cells
 
 if TYPE_CHECKING:

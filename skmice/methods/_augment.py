@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skmice._types import Array
-from skmice.methods._context import FitContext
+from skmice._protocol._context import FitContext
+from skmice._utils._types import Array
 
 NO_POINTS = np.empty((1, 0)), np.empty(0)
 _FOLD = 16

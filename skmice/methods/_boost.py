@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from skmice._checks import check_integer, check_number
-from skmice.methods._context import FitContext, Target
-from skmice.methods._held_out import HeldOutMethod
+from skmice._protocol._context import FitContext, Target
+from skmice._utils._checks import check_integer, check_number
+from skmice.methods._learners._held_out import HeldOutMethod
 
 
 class Boost(HeldOutMethod):

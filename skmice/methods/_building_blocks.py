@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_solve
 
-from skmice._checks import check_integer, check_number, warn
+from skmice._design._layout import _moments
+from skmice._numerics._donors._search import make_pool, pick
 from skmice._numerics._noise import entropy_from, generator
 from skmice._numerics._regression import DOUBLE_NOISE, factorize, least_squares
-from skmice._numerics._search import make_pool, pick
-from skmice._types import Array
-from skmice.methods._alone import DEFAULT_TOL
-from skmice.methods._layout import _moments
+from skmice._protocol._alone import DEFAULT_TOL
+from skmice._utils._checks import check_integer, check_number, warn
+from skmice._utils._types import Array
 
 
 def match_donors(

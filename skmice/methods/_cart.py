@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from skmice._checks import check_integer, check_number
-from skmice._types import Model
-from skmice.methods._context import FitContext, Target
-from skmice.methods._trees import Grower, TreeMethod
+from skmice._protocol._context import FitContext, Target
+from skmice._utils._checks import check_integer, check_number
+from skmice._utils._types import Model
+from skmice.methods._learners._trees import Grower, TreeMethod
 
 
 class CART(TreeMethod):

@@ -9,16 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import logit
 
-from skmice._checks import check_flag
-from skmice._numerics._logit import Binary
-from skmice._numerics._newton import TOLERANCE, Likelihood, maximize
+from skmice._design._layout import Task
+from skmice._numerics._glm._logit import Binary
+from skmice._numerics._glm._newton import TOLERANCE, Likelihood, maximize
 from skmice._numerics._regression import normal_draw
 from skmice._numerics._sampling import categorical
-from skmice._types import Array, Model
+from skmice._protocol._base import CATEGORICAL, Method
+from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._utils._checks import check_flag
+from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
-from skmice.methods._base import CATEGORICAL, Method
-from skmice.methods._context import DrawContext, FitContext, Target
-from skmice.methods._layout import Task
 from skmice.methods._linear import screen
 
 # The draw's covariance changes quickly near separation, so this fit is taken further.

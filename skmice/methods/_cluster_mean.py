@@ -4,11 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from skmice._numerics._grouping import Grouping
-from skmice._types import Array, Model
-from skmice.methods._base import ANY_KIND, Method
-from skmice.methods._cluster_rows import NewClusters, by_recipient, grouping_of
-from skmice.methods._context import DrawContext, FitContext, Target
+from skmice._numerics._multilevel._grouping import Grouping
+from skmice._protocol._base import ANY_KIND, Method
+from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._utils._types import Array, Model
+from skmice.methods._multilevel._cluster_rows import NewClusters, by_recipient, grouping_of
 
 
 class ClusterMean(Method):

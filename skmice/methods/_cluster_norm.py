@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from skmice._types import Array
-from skmice.methods._base import Method
-from skmice.methods._cluster_level import ClusterLevelMethod
-from skmice.methods._context import DrawContext
+from skmice._protocol._base import Method
+from skmice._protocol._context import DrawContext
+from skmice._utils._types import Array
 from skmice.methods._linear import draw_normal
-from skmice.methods._norm import Norm
+from skmice.methods._multilevel._cluster_level import ClusterLevelMethod
+from skmice.methods._normal._norm import Norm
 
 
 class ClusterNorm(ClusterLevelMethod):

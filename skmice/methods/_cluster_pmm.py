@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skmice._types import Array, Model
-from skmice.methods._base import ANY_KIND, Method
-from skmice.methods._cluster_level import ClusterLevelMethod
-from skmice.methods._context import DrawContext
-from skmice.methods._matching import copy_from_donors, thin_donors
-from skmice.methods._pmm import PMM
+from skmice._protocol._base import ANY_KIND, Method
+from skmice._protocol._context import DrawContext
+from skmice._utils._types import Array, Model
+from skmice.methods._matching._donors import copy_from_donors, thin_donors
+from skmice.methods._matching._pmm import PMM
+from skmice.methods._multilevel._cluster_level import ClusterLevelMethod
 
 
 class ClusterPMM(ClusterLevelMethod):

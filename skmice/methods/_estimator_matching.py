@@ -4,9 +4,9 @@ from typing import Any
 
 from sklearn.base import clone, is_classifier, is_regressor
 
-from skmice.methods._base import ANY_KIND, CATEGORICAL
-from skmice.methods._context import FitContext, Target
-from skmice.methods._held_out import HeldOutMethod
+from skmice._protocol._base import ANY_KIND, CATEGORICAL
+from skmice._protocol._context import FitContext, Target
+from skmice.methods._learners._held_out import HeldOutMethod
 
 
 def _is_estimator(value: Any) -> bool:

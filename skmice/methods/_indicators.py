@@ -6,8 +6,8 @@ and the result would then depend on the names of the levels.
 
 import numpy as np
 
-from skmice._types import Array
-from skmice.methods._context import Rows
+from skmice._protocol._context import Rows
+from skmice._utils._types import Array
 
 
 def nominal_groups(context: Rows) -> list[Array]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skmice._types import Array, Model
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._categorical import constant_model, draw_binary
-from skmice.methods._context import DrawContext, FitContext
 from skmice.methods._indicators import fold_first_levels
-from skmice.methods._lasso import LassoMethod, bootstrap_counts
+from skmice.methods._learners._lasso import LassoMethod, bootstrap_counts
 
 
 class LassoLogReg(LassoMethod):

@@ -1,9 +1,9 @@
 """The lasso on a bootstrap sample."""
 
-from skmice._types import Array, Model
-from skmice.methods._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._indicators import fold_first_levels
-from skmice.methods._lasso import LassoMethod, bootstrap_counts
+from skmice.methods._learners._lasso import LassoMethod, bootstrap_counts
 from skmice.methods._linear import draw_normal, normal_mean, normal_model
 
 

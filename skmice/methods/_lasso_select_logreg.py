@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skmice._types import Array, Model
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_binary, logistic_model
-from skmice.methods._context import DrawContext, FitContext
-from skmice.methods._lasso import LassoMethod, selected
+from skmice.methods._learners._lasso import LassoMethod, selected
 
 
 class LassoSelectLogReg(LassoMethod):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skmice._types import Array, Model
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._categorical import with_predictors
-from skmice.methods._context import DrawContext, FitContext
 from skmice.methods._indicators import with_first_levels
-from skmice.methods._lasso import LassoMethod, response, selected
+from skmice.methods._learners._lasso import LassoMethod, response, selected
 from skmice.methods._linear import draw_normal, normal_mean, normal_model, regress
 
 _RIDGE = 1e-5

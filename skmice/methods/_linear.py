@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skmice._checks import check_number
 from skmice._numerics._regression import (
     DOUBLE_NOISE,
     Discriminants,
@@ -18,9 +17,10 @@ from skmice._numerics._regression import (
     least_squares,
 )
 from skmice._numerics._sampling import truncated_normal
-from skmice._types import Array, Model
-from skmice.methods._base import Method
-from skmice.methods._context import DrawContext, FitContext, Target
+from skmice._protocol._base import Method
+from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._utils._checks import check_number
+from skmice._utils._types import Array, Model
 
 
 def listed(names: list[str]) -> str:

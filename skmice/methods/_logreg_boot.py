@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from skmice._numerics._logit import Binary
-from skmice._numerics._newton import maximize
-from skmice._types import Array, Model
-from skmice.methods._base import Method
+from skmice._numerics._glm._logit import Binary
+from skmice._numerics._glm._newton import maximize
+from skmice._protocol._base import Method
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._categorical import (
     constant_model,
     draw_binary,
     present_levels,
     transposed_design,
 )
-from skmice.methods._context import DrawContext, FitContext
 from skmice.methods._linear import screen
 
 

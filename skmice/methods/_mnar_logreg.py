@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from skmice._types import Array, Model
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_binary, logistic_model
-from skmice.methods._context import DrawContext, FitContext
-from skmice.methods._offsets import OffsetMethod
+from skmice.methods._mnar._offsets import OffsetMethod
 
 
 class MNARLogReg(OffsetMethod):

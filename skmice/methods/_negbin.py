@@ -1,8 +1,8 @@
 """Negative binomial regression."""
 
-from skmice._numerics._counts import fit_negative_binomial
-from skmice._types import Array
-from skmice.methods._count import CountMethod
+from skmice._numerics._glm._counts import fit_negative_binomial
+from skmice._utils._types import Array
+from skmice.methods._discrete._counts import CountMethod
 
 
 class NegativeBinomial(CountMethod):

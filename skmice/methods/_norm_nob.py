@@ -1,7 +1,7 @@
 """Linear regression with noise, but without parameter uncertainty."""
 
-from skmice._types import Model
-from skmice.methods._context import FitContext
+from skmice._protocol._context import FitContext
+from skmice._utils._types import Model
 from skmice.methods._linear import NormalMethod, normal_model, regress
 
 

@@ -1,7 +1,7 @@
 """The least-squares prediction, without noise."""
 
-from skmice._types import Array, Model
-from skmice.methods._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 from skmice.methods._linear import NormalMethod, normal_mean, normal_model, regress
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from skmice.methods._joint import JointMethod
+from skmice.methods._multilevel._joint import JointMethod
 
 
 class PanImpute(JointMethod):

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from skmice._types import Model
-from skmice.methods._context import FitContext
+from skmice._protocol._context import FitContext
+from skmice._utils._types import Model
 from skmice.methods._linear import matching_scores
-from skmice.methods._matching import LinearMatching, donor_model
+from skmice.methods._matching._donors import LinearMatching, donor_model
 
 
 class PMMBoot(LinearMatching):

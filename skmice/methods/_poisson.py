@@ -2,10 +2,10 @@
 
 import math
 
-from skmice._numerics._counts import PoissonCounts
-from skmice._numerics._newton import maximize
-from skmice._types import Array
-from skmice.methods._count import CountMethod
+from skmice._numerics._glm._counts import PoissonCounts
+from skmice._numerics._glm._newton import maximize
+from skmice._utils._types import Array
+from skmice.methods._discrete._counts import CountMethod
 
 
 class Poisson(CountMethod):

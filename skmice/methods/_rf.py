@@ -3,10 +3,10 @@
 import numbers
 from typing import Any
 
-from skmice._checks import check_integer
-from skmice._types import Model
-from skmice.methods._context import FitContext, Target
-from skmice.methods._trees import Grower, TreeMethod
+from skmice._protocol._context import FitContext, Target
+from skmice._utils._checks import check_integer
+from skmice._utils._types import Model
+from skmice.methods._learners._trees import Grower, TreeMethod
 
 
 class RandomForest(TreeMethod):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skmice._numerics._sampling import choose, spread_sample
-from skmice._types import Array, Model
-from skmice.methods._base import ANY_KIND, Method
-from skmice.methods._context import DrawContext, FitContext
+from skmice._protocol._base import ANY_KIND, Method
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
 
 
 class Sample(Method):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skmice._numerics._mixed import draw_around_reml
-from skmice._types import Array, Model
-from skmice.methods._mixed_design import MixedDesign
-from skmice.methods._two_level import TwoLevelMethod, sums_of
+from skmice._numerics._multilevel._mixed import draw_around_reml
+from skmice._utils._types import Array, Model
+from skmice.methods._multilevel._mixed_design import MixedDesign
+from skmice.methods._multilevel._two_level import TwoLevelMethod, sums_of
 
 
 class TwoLevelLmer(TwoLevelMethod):

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skmice._checks import check_integer
-from skmice._numerics._mixed_gibbs import sample_pooled
-from skmice._types import Array, Model
-from skmice.methods._context import Target
-from skmice.methods._mixed_design import MixedDesign
-from skmice.methods._two_level import TwoLevelMethod, sums_of
+from skmice._numerics._multilevel._gibbs import sample_pooled
+from skmice._protocol._context import Target
+from skmice._utils._checks import check_integer
+from skmice._utils._types import Array, Model
+from skmice.methods._multilevel._mixed_design import MixedDesign
+from skmice.methods._multilevel._two_level import TwoLevelMethod, sums_of
 
 
 class TwoLevelPan(TwoLevelMethod):

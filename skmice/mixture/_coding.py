@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skmice._storage import record
 from skmice._table import Column, Schema
 from skmice._table._families import TIMES
-from skmice._types import Array, lazy
+from skmice._utils._storage import record
+from skmice._utils._types import Array, lazy
 
 # A row's cost grows with the cube of its missing indicators.
 _MOST_LEVELS, _MOST_INDICATORS, _LEAST_LEVELS = 100, 400, 10

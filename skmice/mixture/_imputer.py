@@ -8,10 +8,9 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 from tqdm.auto import tqdm
 
-from skmice._checks import check_flag, check_integer
 from skmice._numerics._noise import entropy_from, generator
 from skmice._numerics._normals import STEPS, Mixtures, fit_mixtures, level_chances
-from skmice._storage import StoredEstimator
+from skmice._planning._settings import as_dict, by_column, positions_of
 from skmice._table import (
     Column,
     Encoded,
@@ -25,8 +24,9 @@ from skmice._table import (
     learn_schema,
 )
 from skmice._transform import Fills, ImputerMixin, warn_of_unknown
-from skmice._types import Array, Table
-from skmice.chained._settings import as_dict, by_column, positions_of
+from skmice._utils._checks import check_flag, check_integer
+from skmice._utils._storage import StoredEstimator
+from skmice._utils._types import Array, Table
 from skmice.mixture._coding import learn_coding
 
 _SAMPLED_ROWS, _ROWS_PER_COLUMN = 15_000, 1_000

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._storage import tag_of
+from skmice._utils._storage import tag_of
 
 _UFUNCS = {name for name, member in vars(np).items() if isinstance(member, np.ufunc)}
 _CALLED = {

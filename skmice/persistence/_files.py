@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from skmice._checks import as_list
+from skmice._utils._checks import as_list
 from skmice._utils._files import PathLike, optional, replacing
 from skmice.persistence._expressions import check_expressions
 

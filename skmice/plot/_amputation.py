@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from skmice._checks import as_list, check_choice, check_flag
 from skmice._table import as_table, labels_of
 from skmice._table._combine import column_of
-from skmice._types import Array, Table
+from skmice._utils._checks import as_list, check_choice, check_flag
+from skmice._utils._types import Array, Table
 from skmice.amputation import Ampute
 from skmice.diagnostics._inputs import positions
 from skmice.plot._canvas import IMPUTED, OBSERVED, Panels, Thinner, set_title, text

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 OBSERVED, IMPUTED, NEUTRAL = "#006CC2", "#B61A51", "#444444"
 PANEL = (3.4, 2.6)

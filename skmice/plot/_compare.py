@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from skmice._checks import check_integer
+from skmice._utils._checks import check_integer
 from skmice.plot import _marks
 from skmice.plot._canvas import Panels, Thinner, align, set_title
 from skmice.plot._run import Run, Sample

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from scipy.ndimage import gaussian_filter1d
 
-from skmice._types import Array
+from skmice._utils._types import Array
 from skmice.plot._canvas import IMPUTED, OBSERVED, Thinner, count_along, draw_points, name_ticks
 from skmice.plot._run import Sample, present
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from skmice import diagnostics
-from skmice._checks import check_integer
-from skmice._types import Array
+from skmice._utils._checks import check_integer
+from skmice._utils._types import Array
 from skmice.plot._canvas import IMPUTED, NEUTRAL, OBSERVED, one_panel, text
 
 # The flux plot's names sit on lines this far apart, and a letter is about this wide.

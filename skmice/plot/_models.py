@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from skmice._checks import as_list, position_of, suggest
-from skmice._types import Label
+from skmice._utils._checks import as_list, position_of, suggest
+from skmice._utils._types import Label
 from skmice.areg import AregImputer
 from skmice.plot._canvas import NEUTRAL, OBSERVED, Panels, align, one_panel, set_title, text
 from skmice.plot._scale import Scale, number

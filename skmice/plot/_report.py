@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 import skmice
 from skmice import diagnostics
-from skmice._checks import check_integer
-from skmice._types import Array
+from skmice._utils._checks import check_integer
 from skmice._utils._files import PathLike, replacing
+from skmice._utils._types import Array
 from skmice.chained._base import BaseImputer
 from skmice.diagnostics._convergence import _SETTLED, _UNSETTLED
 from skmice.diagnostics._inputs import gaps_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from skmice._table import labels_of
 from skmice._table._combine import column_of, stack_series
-from skmice._types import Array
+from skmice._utils._types import Array
 from skmice.chained._base import BaseImputer
 from skmice.diagnostics._inputs import imputations_of, positions
 from skmice.imputations._cells import Cells

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skmice._table import Column, encode_series, learn_column
 from skmice._table._families import NUMBERS, TIMES, family_of
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 from skmice.plot._canvas import name_ticks
 
 _MICROSECONDS = {"days": 86_400e6, "hours": 3_600e6, "seconds": 1e6}

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from skmice._checks import check_flag, position_of
-from skmice._types import Array, Label
+from skmice._utils._checks import check_flag, position_of
+from skmice._utils._types import Array, Label
 from skmice.plot._canvas import (
     IMPUTED,
     OBSERVED,

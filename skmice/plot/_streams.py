@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from skmice._checks import check_integer
+from skmice._utils._checks import check_integer
 from skmice.plot._canvas import Panels, count_along, set_title
 from skmice.plot._run import Run
 

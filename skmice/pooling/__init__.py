@@ -1,6 +1,6 @@
 """Rubin's rules for any model, joint tests, and the pooling estimators."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.pooling._estimators._classifier import PoolingClassifier
 from skmice.pooling._estimators._regressor import PoolingRegressor
 from skmice.pooling._joint import JointTest, anova, d1, d2, d3

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from skmice._table import to_frame
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 
 _INTERCEPT = re.compile(
     r"(^|:|^inflate_|^zm_|^precision-)(\(?[Ii]ntercept\)?|const)(\[.*\])?$|^I\(y>.*\)$"

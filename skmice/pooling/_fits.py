@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._table import container_of
-from skmice._types import Array, Label
+from skmice._utils._checks import warn
+from skmice._utils._types import Array, Label
 from skmice.pooling import _adapters
 from skmice.pooling._adapters import REMEDY, Fit, comes_from, split_stacked
 from skmice.pooling._lifelines import from_lifelines

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmice._checks import check_choice, check_integer, warn
-from skmice._storage import dump_state, load_state
-from skmice._types import Array, Label
+from skmice._utils._checks import check_choice, check_integer, warn
+from skmice._utils._storage import dump_state, load_state
+from skmice._utils._types import Array, Label
 from skmice.pooling._display import Displayed
 from skmice.pooling._fits import Analysis, Extractor, read_fits
 from skmice.pooling._likelihood import likelihood_of

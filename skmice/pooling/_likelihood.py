@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import Fit, is_kind
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skmice._checks import as_list
-from skmice._types import Array, Label
+from skmice._utils._checks import as_list
+from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import Fit, is_kind, slopes_among
 from skmice.pooling._fits import Analysis
 from skmice.pooling._result import position_of_term

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skmice._types import Label
+from skmice._utils._types import Label
 from skmice.pooling._fits import Extractor, read_fits
 from skmice.pooling._result import PooledResult
 from skmice.pooling._rules import TotalVariance, check_m, check_rule, checked_dfcom

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skmice._checks import as_list, check_integer, check_number, warn
 from skmice._numerics._noise import entropy_from, generator
-from skmice._types import Table
+from skmice._utils._checks import as_list, check_integer, check_number, warn
+from skmice._utils._types import Table
 from skmice.imputations import Imputations
 from skmice.pooling._adapters import Fit
 from skmice.pooling._fits import read_fit, read_fits

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmice._checks import check_flag
-from skmice._types import Array
+from skmice._utils._checks import check_flag
+from skmice._utils._types import Array
 from skmice.pooling._fits import read_fits
 from skmice.pooling._result import PooledResult
 from skmice.pooling._rules import check_level

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmice._checks import check_flag, check_number, suggest
-from skmice._storage import dump_state, load_state
-from skmice._types import Array, Label, lazy
+from skmice._utils._checks import check_flag, check_number, suggest
+from skmice._utils._storage import dump_state, load_state
+from skmice._utils._types import Array, Label, lazy
 from skmice.pooling import _rules
 from skmice.pooling._display import Displayed
 

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from skmice._checks import check_choice
-from skmice._types import Array, Label
+from skmice._utils._checks import check_choice
+from skmice._utils._types import Array, Label
 
 RULES = ("rubin1987", "reiter2003")
 

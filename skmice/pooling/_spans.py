@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skmice._types import Array
+from skmice._utils._types import Array
 
 # A predictor is collinear when less than this share of its spread is its own, as in R's lm.
 _COLLINEAR = 1e-7

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import (
     REMEDY,
     Fit,

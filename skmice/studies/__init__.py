@@ -1,6 +1,6 @@
 """Studies that repeat the imputation: simulations and sensitivity analyses."""
 
-from skmice._public import publish
+from skmice._utils._public import publish
 from skmice.studies._simulate import simulate
 from skmice.studies._simulation import Simulation
 from skmice.studies._tipping import tipping_point

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from skmice._numerics._noise import generator
 from skmice._table import as_table, copy_table, take_rows, to_frame
-from skmice._types import Array, Label, Table
+from skmice._utils._types import Array, Label, Table
 from skmice.pooling import PooledResult, pool
 from skmice.pooling._result import position_of_term
 

@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from skmice._checks import check_flag, check_integer, check_number, warn
 from skmice._numerics._noise import entropy_from
 from skmice._table import as_table, copy_table, to_frame
-from skmice._types import Label, Table
+from skmice._utils._checks import check_flag, check_integer, check_number, warn
+from skmice._utils._types import Label, Table
 from skmice.amputation import Ampute
 from skmice.chained import ChainedImputer
 from skmice.pooling._rules import check_level

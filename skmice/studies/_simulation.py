@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._types import Array
+from skmice._utils._types import Array
 from skmice.pooling._display import Displayed
 
 _SHOWN = ["truth", "bias", "bias_mcse", "coverage", "coverage_mcse", "width", "width_mcse"]

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._checks import check_integer, position_of, warn
 from skmice._numerics._noise import entropy_from
+from skmice._planning._settings import as_dict, positions_of
 from skmice._table import Column, as_table, encode_series, learn_schema, to_frame
-from skmice._types import Label, Table
+from skmice._utils._checks import check_integer, position_of, warn
+from skmice._utils._types import Label, Table
 from skmice.chained import ChainedImputer
-from skmice.chained._settings import as_dict, positions_of
 from skmice.exceptions import ImputationWarning
 from skmice.methods import Method, MNARLogReg, MNARNorm, get_method
-from skmice.methods._offsets import OffsetMethod
+from skmice.methods._mnar._offsets import OffsetMethod
 from skmice.pooling import pool
 from skmice.pooling._rules import check_level
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skmice._checks import check_choice, suggest, warn
-from skmice._types import Array, Label
+from skmice._utils._checks import check_choice, suggest, warn
+from skmice._utils._types import Array, Label
 from skmice.pooling._rules import t_p_value
 from skmice.summaries._scales import FISHER, LOGIT, Estimates, pool_through, score_test
 from skmice.summaries._tables import Group, check_compared, one, read_tables

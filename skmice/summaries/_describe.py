@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_flag, check_integer, warn
 from skmice._table._families import NUMBERS, family_of
-from skmice._types import Array, Label
+from skmice._utils._checks import check_flag, check_integer, warn
+from skmice._utils._types import Array, Label
 from skmice.imputations import Imputations
 from skmice.summaries._tables import Stack, frame_in, imputations_in, labels_in, read_tables
 from skmice.summaries._text import ALL, ROWS, as_text

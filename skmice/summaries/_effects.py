@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_choice
-from skmice._types import Array
+from skmice._utils._checks import check_choice
+from skmice._utils._types import Array
 from skmice.summaries._models import Model, Models
 from skmice.summaries._scales import RAW, pool_on
 from skmice.summaries._settings import by_outcome, pairs_of, read_at, with_values

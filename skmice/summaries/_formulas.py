@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._table import to_frame
-from skmice._types import Array
+from skmice._utils._types import Array
 
 
 class Formula:

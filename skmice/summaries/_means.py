@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmice._checks import check_flag
-from skmice._types import Array, Label
+from skmice._utils._checks import check_flag
+from skmice._utils._types import Array, Label
 from skmice.summaries._scales import LOGIT, RAW, Estimates, pool_on, pool_through
 from skmice.summaries._tables import Group, check_compared, one, read_tables
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import suggest, warn
-from skmice._types import Array, Label
+from skmice._utils._checks import suggest, warn
+from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import Fit, comes_from, is_kind
 from skmice.pooling._fits import read_fits
 from skmice.pooling._statsmodels import equations_of

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import check_choice
-from skmice._types import Array
+from skmice._utils._checks import check_choice
+from skmice._utils._types import Array
 from skmice.summaries._models import Models
 from skmice.summaries._scales import LOG, LOGIT, RAW, pool_on, pool_through
 from skmice.summaries._settings import by_outcome, check_values, pairs_of, read_at, with_values

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 from skmice.pooling import PooledResult, d1
 from skmice.pooling._rules import t_p_value, t_quantile
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, suggest
 from skmice._table._families import NUMBERS, family_of
+from skmice._utils._checks import as_list, suggest
 from skmice.summaries._models import Models
 from skmice.summaries._tables import Stack
 

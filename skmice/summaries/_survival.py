@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._types import Array, Label
+from skmice._utils._types import Array, Label
 from skmice.summaries._scales import LOG_LOG, Estimates, pool_through, score_test
 from skmice.summaries._tables import Group, Stack, labels_in, one, read_tables, under_keys
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import as_list, position_of, warn
 from skmice._table import as_table, container_of, learn_column, to_frame
 from skmice._table._arrow import as_categorical
 from skmice._table._combine import stack_series
 from skmice._table._families import NUMBERS, family_of, numbers_of
-from skmice._types import Array, Label
+from skmice._utils._checks import as_list, position_of, warn
+from skmice._utils._types import Array, Label
 from skmice.pooling._rules import check_m
 
 _MICROSECONDS_A_DAY = 86_400e6

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from skmice._types import Label
+from skmice._utils._types import Label
 
 ALL = "all"
 ROWS = ("", "rows")  # the variable and level of the line that counts the rows

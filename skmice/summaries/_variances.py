@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._types import Array
 from skmice.pooling._adapters import is_kind
 from skmice.pooling._fits import read_fits
 from skmice.summaries._scales import LOG, LOGIT, RAW, Estimates, Scale, pool_through

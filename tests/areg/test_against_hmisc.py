@@ -5,9 +5,14 @@ from numpy.testing import assert_allclose
 
 from skmice import AregImputer
 from skmice._numerics._noise import StreamNoise
+from skmice._protocol._alone import learn_problem
 from skmice.methods import Areg, DrawContext, FitContext
-from skmice.methods._additive import choose_basis, fit_additive, fitted_values, transformed_target
-from skmice.methods._alone import learn_problem
+from skmice.methods._additive._model import (
+    choose_basis,
+    fit_additive,
+    fitted_values,
+    transformed_target,
+)
 from tests.support import reference
 
 R = reference("areg")

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skmice import AregImputer, ChainedImputer
+from skmice._protocol._alone import learn_problem
 from skmice.methods import Areg, FitContext
-from skmice.methods._alone import learn_problem
-from skmice.methods._areg_resampling import Resampler
+from skmice.methods._additive._resampling import Resampler
 from tests.tables import normal, with_gaps
 
 

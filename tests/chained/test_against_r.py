@@ -8,8 +8,8 @@ import pytest
 import statsmodels.api as sm
 
 from skmice import ChainedImputer, pool
-from skmice.chained import _planner
-from skmice.chained._relations import find_relations
+from skmice._planning import _planner
+from skmice._planning._relations import find_relations
 from skmice.datasets import load_nhanes2
 from skmice.methods import PMM, Polr, PolyReg
 from tests.support import r_dataset, reference

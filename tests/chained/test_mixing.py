@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skmice import AregImputer, ChainedImputer
-from skmice.chained import _mixing
+from skmice._engine import _mixing
 from skmice.datasets import load_airquality, load_nhanes, load_penguins
 from skmice.diagnostics import track
 from skmice.exceptions import ImputationWarning

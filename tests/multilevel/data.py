@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from skmice import ChainedImputer
-from skmice._numerics._grouping import Grouping
-from skmice._numerics._mixed import Sums, fit_reml
+from skmice._numerics._multilevel._grouping import Grouping
+from skmice._numerics._multilevel._mixed import Sums, fit_reml
 from skmice.methods import (
     JomoImpute,
     PanImpute,

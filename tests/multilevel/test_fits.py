@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
-from skmice._numerics._covariances import draw_precision
-from skmice._numerics._grouping import Grouping, KeyedGenerator, inverse_root
-from skmice._numerics._latent import Outcomes
-from skmice._numerics._mixed import Absorbed, Sums, fit_reml
-from skmice._numerics._mixed_gibbs import sample_pooled
-from skmice._numerics._mixed_joint import JointSampler, Level
-from skmice._numerics._mixed_logistic import draw_logistic_effects, fit_laplace
+from skmice._numerics._multilevel._covariances import draw_precision
+from skmice._numerics._multilevel._gibbs import sample_pooled
+from skmice._numerics._multilevel._grouping import Grouping, KeyedGenerator, inverse_root
+from skmice._numerics._multilevel._joint import JointSampler, Level
+from skmice._numerics._multilevel._latent import Outcomes
+from skmice._numerics._multilevel._logistic import draw_logistic_effects, fit_laplace
+from skmice._numerics._multilevel._mixed import Absorbed, Sums, fit_reml
 from tests.support import reference
 
 FITS = reference("multilevel")["fits"]

@@ -6,7 +6,7 @@ from scipy.special import expit
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
-from skmice._numerics._lasso import binary_path, lasso_path, tuned_lasso
+from skmice._numerics._glm._lasso import binary_path, lasso_path, tuned_lasso
 from tests.support import reference
 
 R = reference("trees")

@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.special import expit, softmax
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
-from skmice._numerics._counts import PoissonCounts, count_quantile, fit_negative_binomial
-from skmice._numerics._logit import Binary, Multinomial, Ordinal
-from skmice._numerics._newton import maximize
+from skmice._numerics._glm._counts import PoissonCounts, count_quantile, fit_negative_binomial
+from skmice._numerics._glm._logit import Binary, Multinomial, Ordinal
+from skmice._numerics._glm._newton import maximize
 
 RNG = np.random.default_rng(0)
 N = 300

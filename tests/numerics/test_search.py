@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from skmice._numerics._search import make_pool, pick, thin
-from skmice._numerics._sorting import by_quicksort, by_radix, sort_scores
+from skmice._numerics._donors._search import make_pool, pick, thin
+from skmice._numerics._donors._sorting import by_quicksort, by_radix, sort_scores
 
 
 @given(

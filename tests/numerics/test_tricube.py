@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skmice._numerics._tricube import pick_weighted, windows
+from skmice._numerics._donors._tricube import pick_weighted, windows
 
 RNG = np.random.default_rng(0)
 # Its half-width at 0 is about 1, so that 5,000 donors lie just inside the edge.

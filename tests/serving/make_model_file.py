@@ -6,7 +6,7 @@ Run it once for a new format. The files of a released format are never written a
 from pathlib import Path
 
 from skmice import AregImputer, ChainedImputer, MixtureImputer
-from skmice._storage import FORMAT_VERSION
+from skmice._utils._storage import FORMAT_VERSION
 from skmice.persistence import save_model
 from tests.serving.test_records import TABLE, records_of
 

@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from skmice import ChainedImputer, PoolingRegressor
-from skmice._storage import FORMAT_VERSION
+from skmice._utils._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
 from skmice.methods import PMM
 from skmice.persistence import load_model, save_model, trusted_types

@@ -19,7 +19,7 @@ from skmice import (
     PoolingClassifier,
     PoolingRegressor,
 )
-from skmice._storage import FORMAT_VERSION
+from skmice._utils._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
 from skmice.methods import PMM
 from tests.common.cases import cases

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 from sklearn import config_context
 
-from skmice import ChainedImputer, _storage
+from skmice import ChainedImputer
+from skmice._utils import _storage
 from tests.stored.make import FOLDER, answers
 from tests.tables import mixed, with_gaps
 

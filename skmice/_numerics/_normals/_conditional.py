@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from skmice._types import Array, lazy
+from skmice._utils._types import Array, lazy
 
 _BLOCK_CELLS = 2**17  # of the largest temporary array, so that it stays in the cache
 _LEAST_ROWS = 8

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from skmice._numerics._normals._conditional import blocks_of, condition
-from skmice._types import Array
+from skmice._utils._types import Array
 
 
 def _distances(offsets: Array, steps: Array, precisions: Array) -> Array:

@@ -19,8 +19,8 @@ from skmice._numerics._normals._conditional import (
     moments_of,
     quadratic_forms,
 )
-from skmice._storage import record
-from skmice._types import Array, lazy
+from skmice._utils._storage import record
+from skmice._utils._types import Array, lazy
 
 _SIZES = (2, 3, 5, 8, 12, 18, 27, 40)
 _ROWS_PER_COMPONENT = 3

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._checks import suggest, warn
 from skmice._exports._values import spell
 from skmice._readers import Options, data_rows, parse_column, read_file, sniff, unpacked
 from skmice._readers._cells import Cells, Typed
@@ -20,6 +19,7 @@ from skmice._readers._options import ColumnOptions, flag, split_setting
 from skmice._readers._texts import Texts
 from skmice._table import Column, Schema
 from skmice._table._families import NUMBERS
+from skmice._utils._checks import suggest, warn
 from skmice._utils._files import optional
 from skmice.cli._batches._conventions import YEAR_LAST, options_for
 

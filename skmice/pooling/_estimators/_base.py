@@ -11,11 +11,11 @@ from sklearn.base import clone
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from skmice._checks import check_choice, warn
 from skmice._numerics._noise import entropy_from
-from skmice._storage import StoredEstimator
 from skmice._table import as_frame, check_columns
-from skmice._types import Array, Table
+from skmice._utils._checks import check_choice, warn
+from skmice._utils._storage import StoredEstimator
+from skmice._utils._types import Array, Table
 from skmice.chained import ChainedImputer
 from skmice.pooling._estimators._design import Design, learn_design
 from skmice.pooling._estimators._formula import outcome_of, read_formula

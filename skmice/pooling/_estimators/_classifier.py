@@ -9,7 +9,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
-from skmice._types import Array, Table
+from skmice._utils._types import Array, Table
 from skmice.pooling._estimators._base import BasePooling, Outcome
 from skmice.pooling._estimators._models import (
     Coefficients,

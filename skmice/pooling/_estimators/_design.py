@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skmice._checks import warn
-from skmice._storage import record
+from skmice._design._basis import INTERCEPT, Basis, learn_basis
 from skmice._table import Column, learn_column
 from skmice._table._families import TIMES
-from skmice._types import Array
-from skmice.chained._basis import INTERCEPT, Basis, learn_basis
+from skmice._utils._checks import warn
+from skmice._utils._storage import record
+from skmice._utils._types import Array
 from skmice.pooling._estimators._formula import Formula, evaluate
 from skmice.pooling._estimators._tables import Tables
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._types import Array
-from skmice.chained._basis import Basis, Term
-from skmice.chained._formulas import derived_inputs, parse, sides
+from skmice._design._basis import Basis, Term
+from skmice._design._formulas import derived_inputs, parse, sides
+from skmice._utils._types import Array
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from skmice._types import Array
+from skmice._utils._types import Array
 from skmice.pooling._rules import barnard_rubin_df, mean_and_deviations, t_quantile
 
 # Normal scores, for integrating over the uncertain linear predictor by the trapezoid rule.

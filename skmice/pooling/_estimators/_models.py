@@ -15,12 +15,12 @@ from scipy import special
 from scipy.linalg import cho_solve, solve_triangular
 from sklearn.utils.parallel import Parallel, delayed
 
-from skmice._checks import warn
-from skmice._numerics._logit import Multinomial
-from skmice._numerics._newton import maximize
+from skmice._numerics._glm._logit import Multinomial
+from skmice._numerics._glm._newton import maximize
 from skmice._numerics._products import stable_product
-from skmice._storage import record
-from skmice._types import Array
+from skmice._utils._checks import warn
+from skmice._utils._storage import record
+from skmice._utils._types import Array
 from skmice.pooling._estimators._design import Design
 from skmice.pooling._spans import independent
 

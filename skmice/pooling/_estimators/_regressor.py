@@ -10,9 +10,9 @@ from scipy import special
 from sklearn.base import RegressorMixin, is_regressor
 from sklearn.metrics import r2_score
 
-from skmice._checks import check_choice, check_flag, suggest
 from skmice._table import encode_series, learn_column
-from skmice._types import Array, Table
+from skmice._utils._checks import check_choice, check_flag, suggest
+from skmice._utils._types import Array, Table
 from skmice.pooling._adapters import is_kind
 from skmice.pooling._estimators._base import BasePooling, Outcome
 from skmice.pooling._estimators._intervals import outcome_limits

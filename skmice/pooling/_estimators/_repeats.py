@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from skmice._checks import warn
 from skmice._table import container_of, to_frame
-from skmice._types import Array, Table
+from skmice._utils._checks import warn
+from skmice._utils._types import Array, Table
 from skmice.pooling._estimators._tables import names_of
 
 _ROWS = 1000

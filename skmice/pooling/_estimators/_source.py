@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skmice._storage import record
+from skmice._planning._inputs import RowSettings
+from skmice._planning._settings import positions_of
 from skmice._table import as_table, container_of, labels_of, to_frame
-from skmice._types import Label, Table
+from skmice._utils._storage import record
+from skmice._utils._types import Label, Table
 from skmice.chained import ChainedImputer
 from skmice.chained._base import BaseImputer
-from skmice.chained._inputs import RowSettings
-from skmice.chained._settings import positions_of
 from skmice.imputations import Imputations
 from skmice.pooling._estimators._repeats import warn_of_repeats
 from skmice.pooling._estimators._tables import (

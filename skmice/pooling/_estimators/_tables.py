@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skmice._checks import suggest
 from skmice._table import Column, Schema, container_of, encode, labels_of, to_frame
-from skmice._types import Array, Table
+from skmice._utils._checks import suggest
+from skmice._utils._types import Array, Table
 from skmice.imputations import Imputations
 from skmice.pooling._rules import check_m
 

@@ -1,0 +1,1 @@
+"""Run a plan: streams, sweeps and visits, in training and on new rows."""

@@ -1,0 +1,145 @@
+"""Impute new rows from stored models."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from skmice._engine._events import Events, issue_warnings
+from skmice._engine._joint_start import JointStart
+from skmice._engine._plan import Fitted, Plan
+from skmice._engine._replay import compute_all, replay, report_undefined
+from skmice._engine._visit._visitor import Visitor
+from skmice._numerics._noise import row_keys, salted
+from skmice._planning._constraints import check_bounds
+from skmice._planning._dataset import check_clusters
+from skmice._planning._passive import stale_cells, stale_message
+from skmice._table import Encoded, Schema, join
+from skmice._transform import warn_of_unknown
+from skmice._utils._checks import warn
+from skmice._utils._storage import record
+from skmice._utils._types import Array, lazy
+
+_SALT = 2
+Draws = dict[int, tuple[Array, Array]]  # by column: rows and encoded values
+
+
+@record("server")
+@dataclass
+class Server:
+    """All that ``transform`` needs."""
+
+    plan: Plan
+    models: list[list[Fitted | None]]  # by stream and step
+    entropy: int
+    incomplete: list[int]  # the columns that had gaps in fit
+    starts: list[JointStart | None] = field(default_factory=list)  # by stream; none in format 1
+
+    @lazy
+    def mean_schema(self) -> Schema:
+        """The output dtypes of averaged fills, which are seldom whole numbers."""
+        pairs = zip(self.plan.schema.columns, self.plan.filled, strict=True)
+        columns = [
+            replace(c, to_float=True)
+            if filled and (c.kind, c.family) == ("numeric", "integer")
+            else c
+            for c, filled in pairs
+        ]
+        return replace(self.plan.schema, columns=columns)
+
+    @lazy
+    def clusters(self) -> set[int]:
+        return {s.task.cluster for s in self.plan.serving_steps if s.task.cluster is not None}
+
+
+class Batch:
+    """New rows, checked and keyed."""
+
+    def __init__(self, server: Server, data: Encoded, count_duplicates: bool) -> None:
+        self.server, plan = server, server.plan
+        self.missing = data.missing()
+        check_clusters(server.clusters, plan.schema.labels, self.missing)
+        check_bounds(plan.constraints, plan.columns, data.values)
+        warn_of_unknown(data, plan.schema, server.clusters)
+        if plan.definitions:
+            data = self._without_stale(data)
+        center, scale = (part[: len(plan.filled)] for part in plan.layout.key_grid)
+        self.keys = row_keys(
+            data.values, center, scale, data.foreign, count_duplicates=count_duplicates
+        )
+        if plan.outcomes:
+            data = join([data, Encoded(np.zeros((len(data.values), len(plan.outcomes))))])
+        self.data = data
+        self.events: Events = {}
+
+    def _without_stale(self, data: Encoded) -> Encoded:
+        """Blank the recorded values of passive columns where an input is to be filled."""
+        plan = self.server.plan
+        stale = stale_cells(plan.definitions, self.missing & plan.filled, self.missing)
+        data = Encoded(data.values.copy(order="F"), data.foreign) if stale else data
+        for j, rows in stale.items():
+            warn(f"Column {plan.columns[j].label!r}: {stale_message(len(rows))}")
+            data.values[rows, j], self.missing[rows, j] = np.nan, True
+        return data
+
+    def _fill(self, stream: int) -> Visitor:
+        server, steps = self.server, self.server.plan.serving_steps
+        visitor = Visitor(server.plan, self.data, stream, self.events, serving=True)
+        salt, start = salted(server.entropy, _SALT, stream), server.starts[stream : stream + 1]
+        replay(visitor, steps, server.models[stream], self.keys, salt, start[0] if start else None)
+        report_undefined(visitor, steps)
+        for step, fitted in zip(steps, server.models[stream], strict=True):
+            j = step.task.targets[0]
+            if fitted and fitted[1] is not None and step.main and j not in server.incomplete:
+                # The column was complete in fit, so nothing was said then.
+                message = f"Its method failed, so {fitted[1].name} stood in. Give it another."
+                if server.plan.filled[j] and len(visitor.space.gaps[j]):
+                    visitor.log(step, message, loud=True)
+        return visitor
+
+    def _shown(self, visitor: Visitor) -> Draws:
+        draws = {}
+        for j, fills in visitor.space.fills.items():
+            if self.server.plan.filled[j]:
+                rows = visitor.space.gaps[j]
+                if j in self.data.foreign:  # an unseen level is filled only on the inside
+                    gap = self.missing[rows, j]
+                    rows, fills = rows[gap], fills[gap]
+                draws[j] = rows, fills
+        return draws
+
+    def streams(self, count: int) -> list[Draws]:
+        """Return the draws of the first ``count`` streams."""
+        draws = [self._shown(self._fill(stream)) for stream in range(count)]
+        issue_warnings(self.events)
+        return draws
+
+    def average(self) -> Draws:
+        """Return the mean or mode over all streams."""
+        plan = self.server.plan
+        visitor = self._fill(0)
+        others = [self._fill(stream).space.fills for stream in range(1, len(self.server.models))]
+        for j, first in list(visitor.space.fills.items()):
+            stacked = np.column_stack([first, *(fills[j] for fills in others)])
+            visitor.put(j, typical(stacked, plan.columns[j].categorical))
+        compute_all(visitor, plan.serving_steps)
+        issue_warnings(self.events)
+        return self._shown(visitor)
+
+
+def typical(draws: Array, categorical: bool) -> Array:
+    """Return each row's mode or mean."""
+    return _mode(draws) if categorical else _mean(draws)
+
+
+def _mean(draws: Array) -> Array:
+    seen = ~np.isnan(draws)
+    with np.errstate(invalid="ignore"):
+        mean = np.where(seen, draws, 0.0).sum(axis=1) / seen.sum(axis=1)
+    # Rounding must not carry the mean of equal draws off their value, or beyond a bound.
+    return np.clip(mean, np.fmin.reduce(draws, axis=1), np.fmax.reduce(draws, axis=1))
+
+
+def _mode(draws: Array) -> Array:
+    """Ties go to the earliest stream, so that the order of the levels does not matter."""
+    votes = np.column_stack([(draws == draws[:, [k]]).sum(axis=1) for k in range(draws.shape[1])])
+    return draws[np.arange(len(draws)), votes.argmax(axis=1)]

@@ -1,0 +1,1 @@
+"""One visit to one step, the same in training and on new rows."""

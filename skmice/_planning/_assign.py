@@ -1,0 +1,206 @@
+"""Second stage of planning: a method and predictors for every visit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from skmice._engine._events import Events, note
+from skmice._numerics._pairwise import relevant_predictors
+from skmice._planning._blocks import Block, order_visits
+from skmice._planning._choice import TOO_MANY_LEVELS, is_blank, is_passive
+from skmice._planning._dataset import Survey
+from skmice._planning._predictors import CLUSTER
+from skmice._protocol._names import refuse_kind
+from skmice._transform import UNMODELLED
+from skmice._utils._types import Array, lazy
+from skmice.methods import Method
+
+_NEVER_CROWDED = 30
+
+
+@dataclass
+class Visit:
+    """A step before the design matrix is laid out. Without a method, its column is computed."""
+
+    block: Block
+    targets: list[int]
+    spec: Any = None  # the method as a user would write it
+    method: Method | None = None
+    siblings: list[int] = field(default_factory=list)
+
+
+class Assignment:
+    """The visits that the settings ask for, in order, and the predictors of any visit."""
+
+    def __init__(self, survey: Survey, events: Events) -> None:
+        self.survey, self.events, self.choices = survey, events, survey.choices
+        sequence = survey.settings.visit_sequence
+        self.order = order_visits(sequence, survey.blocks, survey.labels, survey.cells)
+        self.visits = [visit for block in self.order for visit in self._visits_of(block)]
+        imputed = {j for visit in self.visits for j in visit.targets}
+        self.filled = [j in imputed for j in range(len(survey.labels))]
+
+    def _visits_of(self, block: Block) -> list[Visit]:
+        visits = [visit for j in block.members if (visit := self._visit_of(block, j))]
+        joint = [visit for visit in visits if visit.method and visit.method.joint]
+        if len(joint) < 2:
+            return visits
+        if any(visit.method is not joint[0].method for visit in joint):
+            raise ValueError(f"Block {block.name!r} is given several block methods; give it one.")
+        targets = [visit.targets[0] for visit in joint]
+        whole = Visit(block, targets, joint[0].spec, joint[0].method)
+        partial = [self.internal(j, block, targets) for j in targets]
+        needs_partial = whole.method is not None and whole.method.needs_joint_gaps
+        return [
+            whole,
+            *(partial if needs_partial else []),
+            *(v for v in visits if v.targets[0] not in targets),
+        ]
+
+    def _visit_of(self, block: Block, j: int) -> Visit | None:
+        column, spec = self.survey.columns[j], self.choices.requested(block, j)
+        if is_blank(spec) or not column.modelled or j in self.survey.cluster_columns:
+            return None
+        if is_passive(spec) or j in self.survey.constants:
+            return Visit(block, [j], spec)
+        spec = self._common(block, j) if spec is None else spec
+        if is_blank(spec):
+            return None
+        method = self.choices.build(spec)
+        if column.kind not in method.kinds:
+            refuse_kind(method, column)
+        return Visit(block, [j], spec, method)
+
+    def _common(self, block: Block, j: int) -> Any:
+        """The method for all columns; a complete column that it does not suit keeps its default."""
+        survey, spec = self.survey, self.choices.common
+        column = survey.columns[j]
+        if is_blank(spec):
+            return spec
+        clusters = self._clusters(Visit(block, [j]))
+        if spec is not None and len(column.levels) <= TOO_MANY_LEVELS:
+            method = self.choices.build(spec)
+            suits = column.kind in method.kinds and (clusters is not None or not method.two_level)
+            if survey.cells[j] or suits:
+                return spec
+        return self.choices.default(column, survey.training.values[:, j], clusters)
+
+    def cluster_of(self, visit: Visit) -> int | None:
+        """Return the cluster column of a visit."""
+        given = self._given_row(visit)
+        marked = [] if given is None else np.flatnonzero(given == CLUSTER).tolist()
+        return marked[0] if marked else self.survey.cluster
+
+    def _clusters(self, visit: Visit) -> Array | None:
+        j = self.cluster_of(visit)
+        return None if j is None else self.survey.training.values[:, j].astype(np.intp)
+
+    def internal(
+        self, j: int, block: Block | None = None, siblings: list[int] | None = None
+    ) -> Visit:
+        """Return a visit with the built-in default, for a column that only others need."""
+        survey = self.survey
+        block = block or Block(survey.columns[j].label if j < len(survey.labels) else object(), [j])
+        clusters = self._clusters(Visit(block, [j]))
+        spec = self.choices.built_in(survey.columns[j], survey.training.values[:, j], clusters)
+        return Visit(block, [j], spec, self.choices.build(spec), siblings or [])
+
+    def codes(self, visit: Visit, barred: set[int]) -> tuple[Array, int | None]:
+        """Return a code per column, and the cluster. ``barred`` columns predict only if named."""
+        survey, formula = self.survey, visit.block.formula
+        codes = np.ones(len(survey.columns), dtype=np.int8)
+        own = codes[: len(survey.labels)]
+        given = self._given_row(visit)
+        if formula is not None:
+            own[:] = 0
+            own[formula.plain + formula.targets] = 1
+            own[list((barred | self.crowded) - set(formula.named))] = 0
+        elif given is not None:
+            own[:] = given
+            own[list(barred) if survey.whole_matrix else []] = 0
+        else:
+            if self._quick is not None and visit.targets[0] < len(own):
+                own[:] = self._quick[visit.targets].any(axis=0)
+            own[list(barred | self.crowded)] = 0
+        codes[[*visit.targets, *self._unusable, *self._later(visit)]] = 0
+        return codes, self.cluster_of(visit)
+
+    def _given_row(self, visit: Visit) -> Array | None:
+        matrix, labels = self.survey.matrix, self.survey.labels
+        own = [matrix[labels[j]] for j in visit.targets if j < len(labels) and labels[j] in matrix]
+        if visit.block.name in matrix and (not own or len(visit.targets) > 1):
+            return matrix[visit.block.name]
+        if len(own) < 2:
+            return own[0] if own else None
+        return np.where(np.min(own, axis=0) == CLUSTER, CLUSTER, np.max(own, axis=0))
+
+    @lazy
+    def _quick(self) -> Array | None:
+        if not isinstance(self.survey.settings.predictor_matrix, str):
+            return None
+        return relevant_predictors(self.survey.training.values[:, : len(self.survey.labels)])
+
+    @lazy
+    def crowded(self) -> set[int]:
+        """Columns with too many levels to predict unless the user insists."""
+        survey = self.survey
+        # With fewer than three rows to a level, their indicators would use up the rows.
+        most = np.clip(len(survey.training.values) / 3, _NEVER_CROWDED, TOO_MANY_LEVELS)
+        return {j for j, column in enumerate(survey.schema.columns) if len(column.levels) > most}
+
+    @lazy
+    def _unusable(self) -> list[int]:
+        survey = self.survey
+        idle = [j for j, column in enumerate(survey.columns) if not column.modelled]
+        return [*idle, *survey.cluster_columns, *survey.constants]
+
+    def _later(self, visit: Visit) -> list[int]:
+        """In one-pass monotone imputation, the incomplete columns that are visited after this."""
+        if not self.survey.settings.one_pass:
+            return []
+        at = next((i for i, other in enumerate(self.visits) if other is visit), len(self.visits))
+        done = {j for other in self.visits[: at + 1] for j in other.targets}
+        later = (j for other in self.visits[at + 1 :] for j in other.targets)
+        return [j for j in later if j not in done and self.survey.cells[j]]
+
+    def report_gaps_out_of_order(self) -> None:
+        """Warn where one monotone pass leaves out a predictor that is observed."""
+        survey = self.survey
+        missing = np.isnan(survey.training.values)
+        for visit in (visit for visit in self.visits if visit.method is not None):
+            for j in visit.targets:
+                seen = [k for k in self._later(visit) if (missing[:, j] & ~missing[:, k]).any()]
+                if seen:
+                    message = (
+                        f"The gaps are not monotone: {survey.labels[seen[0]]!r} is observed in "
+                        "some of them, but one pass does not use it, which weakens their relation. "
+                        "Set max_iter='auto'."
+                    )
+                    note(self.events, survey.labels[j], "", message, loud=True)
+
+    def report_unfilled(self) -> None:
+        """Log the columns that predict nothing or stay unfilled, loudly where gaps remain."""
+        survey = self.survey
+        for j, column in enumerate(survey.schema.columns):
+            gaps, message = survey.cells[j] > 0, ""
+            blank = is_blank(self.choices.named.get(column.label, self.choices.common))
+            if not column.modelled:
+                message = UNMODELLED[column.kind]
+            elif j in self.crowded and j not in survey.cluster_columns:
+                sampled = " and its gaps are sampled from its observed values"
+                message = (
+                    f"With {len(column.levels)} levels, by default it predicts nothing"
+                    f"{sampled * (len(column.levels) > TOO_MANY_LEVELS)}. "
+                    "Merge levels, or name it as cluster."
+                )
+                # If it names units with several rows each, their likeness is lost.
+                gaps = gaps or (any(survey.cells) and len(column.levels) < len(survey.marked) / 1.5)
+            elif gaps and not self.filled[j] and not blank:
+                message = "No block, formula or visit imputes it, so its gaps stay."
+                # Leaving a column out of blocks or visit_sequence is plainly meant.
+                gaps = survey.settings.blocks is None and not any(
+                    j in b.members for b in survey.blocks
+                )
+            if message:
+                note(self.events, column.label, "", message, loud=gaps and not blank)

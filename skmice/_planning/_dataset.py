@@ -1,0 +1,208 @@
+"""First stage of planning: what the table holds, read in the light of the settings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmice._engine._rules import try_rule
+from skmice._planning._blocks import make_blocks
+from skmice._planning._choice import Choices, is_blank, is_passive
+from skmice._planning._constraints import applies_entry
+from skmice._planning._inputs import (
+    RowSettings,
+    marked_cells,
+    read_outcomes,
+    start_values,
+    training_rows,
+)
+from skmice._planning._passive import with_results
+from skmice._planning._predictors import CLUSTER, is_whole_matrix, read_rows
+from skmice._planning._settings import Settings, as_dict, by_column, positions_of
+from skmice._table import (
+    Column,
+    Encoded,
+    constant_column,
+    encode,
+    join,
+    labels_of,
+    learn_column,
+    learn_schema,
+    plain_frame,
+    take_rows,
+    to_frame,
+    with_spare_level,
+)
+from skmice._utils._checks import position_of
+from skmice._utils._types import Array, Table, lazy
+
+_SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
+
+
+class Survey:
+    """The encoded table, its cells to impute, and the settings keyed by position."""
+
+    def __init__(self, settings: Settings, table: Table, given: RowSettings) -> None:
+        self.settings, self.table, self.labels = settings, table, labels_of(table)
+        self.blocks = make_blocks(settings, self.labels)
+        self.choices = Choices(settings, self.labels, self.blocks)
+        self.rows = training_rows(given.ignore, table)
+        names = [block.name for block in self.blocks]
+        predictors = self._predictor_setting()
+        self.matrix = read_rows(predictors, self.labels, names)
+        self.whole_matrix = is_whole_matrix(predictors, self.labels)
+        self.cluster = self._find_cluster()
+        self.cluster_columns = self._find_cluster_columns()
+        if len(self.cluster_columns) == 1:  # the code -2 means what cluster means
+            self.cluster = min(self.cluster_columns)
+        self._learn_columns()
+        self.data = encode(table, self.schema)
+        self.missing = self.data.missing()
+        self.incomplete = np.flatnonzero(self.missing.any(axis=0)).tolist()
+        self.marked = marked_cells(given.where, table, self.missing)
+        self.cells = np.count_nonzero(self.marked, axis=0).tolist()
+        self.init = start_values(given.init, table, self.schema, self.missing)
+        check_clusters(self.cluster_columns, self.labels, self.missing)
+        self.unknown = given.unknown
+        self.outcomes: list[Column] = []
+        if given.y is not None:
+            self.outcomes, outcome_data = read_outcomes(given.y, table, self.rows)
+            self.data = join([self.data, outcome_data])
+        self.columns = self.schema.columns + self.outcomes
+        self.training: Encoded = self.data if self.rows is None else self.data.take(self.rows)
+
+    def _predictor_setting(self) -> Any:
+        setting = self.settings.predictor_matrix
+        if not callable(setting):
+            return setting
+        return setting(self.table if self.rows is None else take_rows(self.table, self.rows))
+
+    def _find_cluster(self) -> int | None:
+        if self.settings.cluster is None:
+            return None
+        return position_of(self.settings.cluster, self.labels, "cluster")
+
+    def _find_cluster_columns(self) -> set[int]:
+        coded = {int(j) for row in self.matrix.values() for j in np.flatnonzero(row == CLUSTER)}
+        if self.cluster is not None and coded - {self.cluster}:
+            raise ValueError(
+                f"cluster is {self.settings.cluster!r}, but predictor_matrix marks "
+                f"{self.labels[min(coded - {self.cluster})]!r} with -2. Name one cluster column."
+            )
+        return coded if self.cluster is None else {self.cluster}
+
+    def _learn_columns(self) -> None:
+        coded = positions_of(
+            self.settings.categorical_features, self.labels, "categorical_features"
+        )
+        self.schema = learn_schema(
+            self.table,
+            coded={*coded, *self.cluster_columns},
+            computed=self.choices.passive,
+            rows=self.rows,
+        )
+        self._learn_passive_results()
+        self._recode_two_valued()
+        self._add_elsewhere_levels()
+        self.constants = self._read_empty_fill()
+
+    def _learn_passive_results(self) -> None:
+        """Describe a passive column by what its rule gives too, such as labels never recorded."""
+        columns, frame = self.schema.columns, to_frame(self.table)
+        labelled = [j for j in self.choices.passive if columns[j].family != "category"]
+        unsettled = [j for j in labelled if columns[j].categorical or frame.iloc[:, j].isna().all()]
+        for j in unsettled * len(unsettled):  # one may read another
+            values = encode(self.table, self.schema).values
+            values = values if self.rows is None else values[self.rows]
+            results = try_rule(self.choices.passive[j], _shuffled(values, columns))
+            columns[j] = with_results(columns[j], results, frame.iloc[:, j])
+
+    def _recode_two_valued(self) -> None:
+        """Read 0/1 numbers as categories where the user chose a method for categories."""
+        for block in self.blocks:
+            for j in block.members:
+                spec = self.choices.requested(block, j)
+                spec = self.choices.common if spec is None else spec
+                if spec is None or is_blank(spec) or is_passive(spec):
+                    continue
+                numeric = self.schema.columns[j].kind == "numeric"
+                if numeric and "numeric" not in self.choices.build(spec).kinds:
+                    series = to_frame(self.table).iloc[
+                        slice(None) if self.rows is None else self.rows, j
+                    ]
+                    if series.nunique() <= 2:
+                        self.schema.columns[j] = learn_column(self.labels[j], series, coded=True)
+
+    def _add_elsewhere_levels(self) -> None:
+        """Let ``applies`` give a value such as "not asked" that the column never held."""
+        for j, entry in by_column(self.settings.applies, self.labels, "applies").items():
+            column, value = self.schema.columns[j], applies_entry(entry)[1]
+            if column.family == "integer" and isinstance(value, float) and not value.is_integer():
+                column.to_float = True
+            if column.categorical and value is not None and value not in column.levels:
+                self.schema.columns[j] = with_spare_level(column, value)
+
+    def _read_empty_fill(self) -> dict[int, Any]:
+        setting, columns = self.settings.empty_fill, self.schema.columns
+        if as_dict(setting) is None:
+            values = dict.fromkeys(range(len(columns)), setting)
+        else:
+            values = by_column(setting, self.labels, "empty_fill")
+        if any(np.ndim(value) for value in values.values()):
+            raise ValueError(f"empty_fill must be one value or a dict by column; got {setting!r}.")
+        constants = {
+            j: v for j, v in values.items() if columns[j].kind == "empty" and not pd.isna(v)
+        }
+        for j, value in constants.items():
+            columns[j] = constant_column(columns[j], value)
+        return constants
+
+    def blank(self, j: int, rows: Array) -> None:
+        """Have some recorded cells computed anew."""
+        values = self.data.values.copy(order="F")
+        values[rows, j] = np.nan
+        self.data = Encoded(values, self.data.foreign)
+        self.training = self.data if self.rows is None else self.data.take(self.rows)
+        self.marked[rows, j] = self.missing[rows, j] = True
+        self.cells[j] = int(np.count_nonzero(self.marked[:, j]))
+
+    def started(self, variables: list[int], limit: int | None = None) -> pd.DataFrame:
+        """Decode training columns with each gap given some observed value, the same every time."""
+        values = _started(self.training.values, self.columns, variables, limit)
+        return plain_frame(values, [self.columns[j] for j in variables])
+
+    @lazy
+    def sample(self) -> pd.DataFrame:
+        """Complete rows, on which to try the user's expressions and functions."""
+        return self.started(list(range(len(self.labels))), _SAMPLE_ROWS)
+
+
+def _started(table: Array, columns: list[Column], variables: list[int], limit: int | None) -> Array:
+    values = table[:limit, variables]
+    for k, j in enumerate(variables):
+        gaps, seen = np.isnan(values[:, k]), table[~np.isnan(table[:, j]), j]
+        if columns[j].modelled:
+            seen = seen if len(seen) else np.arange(max(len(columns[j].levels), 1))
+            values[gaps, k] = np.random.default_rng(j).choice(seen, gaps.sum())
+    return values
+
+
+def _shuffled(table: Array, columns: list[Column]) -> pd.DataFrame:
+    """Decode the rows, and as many again in which values meet at random, as fills may."""
+    values = _started(table, columns, list(range(len(columns))), None)
+    rows = np.random.default_rng(0).integers(len(values), size=(_SHUFFLED_ROWS, len(columns)))
+    shuffled = np.take_along_axis(values, rows, axis=0)
+    for j, column in enumerate(columns):
+        if column.levels:  # a passive column may have levels that were never recorded
+            shuffled[:, j] = np.random.default_rng(j).integers(len(column.levels), size=len(rows))
+    return plain_frame(np.vstack([values, shuffled]), columns)
+
+
+def check_clusters(clusters: set[int], labels: list[Any], missing: Array) -> None:
+    """Refuse a row without a cluster id."""
+    for j in clusters:
+        if missing[:, j].any():
+            raise ValueError(
+                f"The cluster column {labels[j]!r} has no id in row {missing[:, j].argmax()}. "
+                "Give every row an id (one of its own if unknown), or drop such rows."
+            )

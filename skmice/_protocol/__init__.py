@@ -1,0 +1,1 @@
+"""The interface between the engine and the methods."""

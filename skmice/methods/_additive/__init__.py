@@ -1,0 +1,1 @@
+"""Additive models with splines, as in Hmisc's aregImpute."""

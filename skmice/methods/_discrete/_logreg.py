@@ -1,0 +1,45 @@
+"""Bayesian logistic regression."""
+
+from skmice._protocol._base import Method
+from skmice._protocol._context import DrawContext, FitContext
+from skmice._utils._types import Array, Model
+from skmice.methods._categorical import draw_binary, logistic_model
+
+
+class LogReg(Method):
+    """Bayesian logistic regression, the default for binary columns.
+
+    The coefficients are drawn from the normal approximation to their posterior
+    (Rubin 1987, pp. 169-170), and each recipient from its probability. Proper.
+
+    Parameters
+    ----------
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    Pseudo-rows keep the fit finite under perfect prediction (White, Daniel and
+    Royston 2010). They weigh as much as one row per coefficient, half for each
+    level, so they raise the share of a level that has few rows per predictor.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import LogReg
+    >>> X = np.arange(100.0).reshape(-1, 1)
+    >>> y = np.where(X[:, 0] < 50, "no", "yes")
+    >>> LogReg(random_state=0).fit(X, y).transform([[5.0], [95.0]]).ravel().tolist()
+    ['no', 'yes']
+    """
+
+    name = "logreg"
+    kinds = ("binary",)
+    continuous = False
+    _quick = True
+
+    def fit_model(self, context: FitContext) -> Model:
+        return logistic_model(context)
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_binary(context)

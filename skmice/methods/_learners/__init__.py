@@ -1,0 +1,1 @@
+"""Methods that learn their terms: trees, boosting and the lasso."""

@@ -1,0 +1,116 @@
+"""Predictive mean matching."""
+
+from typing import Any
+
+import numpy as np
+
+from skmice._protocol._context import FitContext, Target
+from skmice._utils._checks import as_list, check_choice
+from skmice._utils._types import Array, Model
+from skmice.methods._linear import matching_scores
+from skmice.methods._matching._donors import LinearMatching, donor_model
+
+
+class PMM(LinearMatching):
+    """Predictive mean matching (Rubin 1986; Little 1988).
+
+    Each recipient copies the observed value of one of the ``donors`` rows whose
+    linear prediction is nearest to its own. An ordinal target is predicted
+    through the category scores that maximise R squared (Fisher 1940), and a nominal
+    one through all its canonical scores, with distances between them. Among donors
+    with equal predictions each recipient chooses independently, with
+    Bayesian-bootstrap weights that are drawn once per fit.
+
+    Parameters
+    ----------
+    donors : int, default=5
+        How many near donors to choose from.
+    matchtype : {0, 1, 2}, default=1
+        0 predicts donors and recipients by least squares; 1 predicts recipients
+        with drawn coefficients; 2 predicts both with drawn coefficients.
+    ridge : float, default=1e-5
+        Penalty on the slopes, as a share of each centred predictor's sum of squares.
+    exclude : list, default=None
+        Target values whose rows neither fit the model nor donate.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    See Also
+    --------
+    PMMBoot, LRD : Better when many recipients lie beyond the donors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import PMM
+    >>> X = np.arange(20.0).reshape(-1, 1)
+    >>> y = np.where(X[:, 0] == 5, np.nan, 2 * X[:, 0])
+    >>> PMM(donors=2).fit(X, y).transform([[5.0]]).item() in (8, 12)
+    True
+    """
+
+    name = "pmm"
+
+    def __init__(
+        self,
+        donors: int = 5,
+        matchtype: int = 1,
+        ridge: float = 1e-5,
+        exclude: Any = None,
+        *,
+        random_state: Any = None,
+    ) -> None:
+        self.donors = donors
+        self.matchtype = matchtype
+        self.ridge = ridge
+        self.exclude = exclude
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        super().check_settings(target)
+        check_choice("matchtype", self.matchtype, (0, 1, 2))
+
+    def _needs_data_check(self) -> bool:
+        return self.exclude is not None or type(self).check_data is not PMM.check_data
+
+    def check_data(self, context: FitContext) -> None:
+        if self.exclude is not None and not self._allowed(context).any():
+            raise ValueError(
+                f"exclude leaves column {context.target.label!r} without donors. Exclude less."
+            )
+
+    def _allowed(self, context: FitContext) -> Array:
+        codes = []
+        for value in as_list(self.exclude):
+            try:
+                codes.append(context.target.encode(value))
+            except ValueError:
+                context.log(f"exclude lists {value!r}, which the column never holds.", warn=True)
+        return ~np.isin(context.y, codes)
+
+    def fit_model(self, context: FitContext) -> Model:
+        if self.exclude is not None:
+            context = context.subset(self._allowed(context))
+        fit = matching_scores(context, self.ridge)
+        coef = fit.draw(context.rng)[0] if self.matchtype else fit.coef
+        donor_coef = coef if self.matchtype == 2 else fit.coef
+        model = donor_model(context, context.linear(donor_coef), self.donors)
+        if context.last_sweep and not context.target.categorical:
+            _log_extrapolation(context, model["pool"]["scores"], donor_coef)
+        model["coef"] = coef
+        return model
+
+
+def _log_extrapolation(context: FitContext, donor_scores: Array, coef: Array) -> None:
+    if len(context.others) < 10:
+        return
+    scores = context.others.linear(coef)
+    low, high = donor_scores[0], donor_scores[-1]
+    slack = 1e-5 * max(abs(low), abs(high))
+    beyond = np.count_nonzero((scores < low - slack) | (scores > high + slack))
+    # By chance alone, about 2 / (donors + 1) of the recipients are beyond the donors.
+    if beyond >= 5 and beyond > (0.01 + 8 / (len(context) + 1)) * len(scores):
+        context.log(
+            f"{beyond} of {len(scores)} recipients are predicted beyond every donor, where "
+            "matching is biased. Consider the methods 'pmm.boot' and 'lrd'."
+        )

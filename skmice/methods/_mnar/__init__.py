@@ -1,0 +1,1 @@
+"""Methods for values that are missing not at random."""

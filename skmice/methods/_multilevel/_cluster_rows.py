@@ -1,0 +1,128 @@
+"""The rows of a context by cluster: those of the training table, and those of new clusters."""
+
+import numpy as np
+
+from skmice._numerics._multilevel._grouping import Grouping, KeyedGenerator
+from skmice._numerics._multilevel._means import draw_means, learn_means_law
+from skmice._protocol._context import DrawContext, FitContext, Rows
+from skmice._utils._types import Array, Model
+
+# A standardised column that differs by less than this differs only by rounding.
+FLAT = 1e-5
+
+
+def clusters_of(rows: Rows) -> Array:
+    """Return the rows' cluster numbers. A table without clusters is one cluster."""
+    return np.zeros(len(rows), dtype=np.intp) if rows.clusters is None else rows.clusters
+
+
+def known_clusters(rows: Rows) -> int:
+    """Return the number of clusters seen in training."""
+    return max(len(rows.cluster_labels), 1)
+
+
+def grouping_of(rows: Rows) -> Grouping:
+    """Group training rows. Clusters without any of these rows are empty."""
+    return Grouping(clusters_of(rows), known_clusters(rows))
+
+
+def whole_table(context: FitContext) -> Rows:
+    """Return every training row, whether its target is observed or not."""
+    return Rows(context._space, context._task, np.arange(len(context._space)))
+
+
+def means_law(context: FitContext, needed: bool = True) -> Model | None:
+    """Return what ``NewClusters.means`` needs, if this model will serve new rows."""
+    if not (needed and context.last_sweep):
+        return None
+    table = whole_table(context)
+    return learn_means_law(grouping_of(table), table.X)
+
+
+def cluster_column(rows: Rows) -> str:
+    """Name the cluster column for a message."""
+    assert rows._task.cluster is not None
+    return repr(rows._space.columns[rows._task.cluster].label)
+
+
+def require_clusters(context: FitContext, y: Array, label: object, random_terms: int = 1) -> None:
+    """Refuse a column that is observed in too few clusters to show how clusters differ."""
+    held = np.count_nonzero(np.bincount(clusters_of(context)[~np.isnan(y)]))
+    needed = 2 * random_terms + 1
+    if held < needed:
+        fewer = "Use fewer random slopes, or give" if random_terms > 1 else "Give"
+        raise ValueError(
+            f"Column {label!r} is observed in {held} of the clusters in {cluster_column(context)}, "
+            f"but its model needs {needed}. {fewer} it the method 'pmm', or '' to leave it "
+            "unfilled. If the clusters are few, list them in categorical_features instead."
+        )
+
+
+def require_constant(context: FitContext, y: Array, label: object) -> None:
+    """Refuse a cluster-level column that varies within a cluster."""
+    varying = grouping_of(context).varying(y)
+    if len(varying):
+        raise ValueError(
+            f"Column {label!r} is imputed as a property of the cluster, but varies within "
+            f"cluster {context.cluster_labels[varying[0]]!r} of {cluster_column(context)}. "
+            "Correct its values, or impute it row by row, for instance with '2l.pmm'."
+        )
+
+
+class NewClusters:
+    """The recipients' clusters that training did not see, with all their rows in the batch.
+
+    ``recipients`` are positions in the context, ``index`` their clusters, and
+    ``uniform`` has one number for each cluster, the same in any batch, which seeds ``rng``.
+    """
+
+    def __init__(self, context: DrawContext, uniform: Array) -> None:
+        clusters = clusters_of(context)
+        self.recipients = np.flatnonzero(clusters >= known_clusters(context))
+        ids, first, self.index = np.unique(
+            clusters[self.recipients], return_index=True, return_inverse=True
+        )
+        self.uniform = uniform[self.recipients[first]]
+        self.rng = KeyedGenerator.from_uniform(self.uniform)
+        batch = clusters_of(Rows(context._space, context._task, np.arange(len(context._space))))
+        members = np.flatnonzero(np.isin(batch, ids))
+        self.rows = Rows(context._space, context._task, members)
+        self.grouping = Grouping(ids.searchsorted(batch[members]), len(ids))
+
+    @classmethod
+    def find(cls, context: DrawContext) -> "NewClusters | None":
+        """Return the new clusters, if there are any."""
+        if not context.new_rows or context.clusters is None:
+            return None
+        uniform = context._cluster_seeds  # in every batch, since keyed noise counts the calls
+        return (
+            cls(context, uniform) if (context.clusters >= known_clusters(context)).any() else None
+        )
+
+    def means(self, law: Model | None) -> Array:
+        """Return each cluster's means of the predictors, allowing for rows not in the batch."""
+        if law is None:
+            return self.grouping.mean(self.rows.X)
+        return draw_means(law, self.grouping, self.rows.X, self.rng)
+
+    def constant(self, y: Array, label: object) -> Array:
+        """Return each cluster's value of a cluster-level column, or NaN."""
+        varying = self.grouping.varying(y)
+        if len(varying):
+            row = self.rows.rows[self.grouping.index == varying[0]][0]
+            raise ValueError(
+                f"Column {label!r} is a property of the cluster, but varies within the new "
+                f"cluster of {cluster_column(self.rows)} that row {row} belongs to. Give that "
+                "cluster one value."
+            )
+        return self.grouping.extremes(y)[0]
+
+
+def by_recipient(
+    context: DrawContext, known: Array, new: NewClusters | None, fresh: Array
+) -> Array:
+    """Give each recipient its cluster's entry of ``known`` or, in a new cluster, of ``fresh``."""
+    entries = known.take(clusters_of(context), axis=0, mode="clip")
+    if new is not None:
+        entries[new.recipients] = fresh[new.index]
+    return entries

@@ -1,0 +1,1 @@
+"""Methods that add normal noise to a regression."""

@@ -1,8 +1,9 @@
-"""The mean of the observed values."""
+"""Methods that use no predictor."""
 
 import numpy as np
 
-from skmice._protocol._base import Method
+from skmice._numerics._sampling import choose, spread_sample
+from skmice._protocol._base import ANY_KIND, Method
 from skmice._protocol._context import DrawContext, FitContext
 from skmice._utils._types import Array, Model
 
@@ -34,3 +35,44 @@ class Mean(Method):
     def draw(self, context: DrawContext) -> Array:
         mean = np.full(len(context), context.model["mean"])
         return mean if context.lower is None else mean.clip(context.lower, context.upper)
+
+
+class Sample(Method):
+    """A random draw from the observed values, with replacement.
+
+    It keeps the column's distribution but ignores the predictors. Not proper.
+
+    Parameters
+    ----------
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> from skmice.methods import Sample
+    >>> Sample().fit([[0], [1], [2]], ["a", "a", None]).transform([[2]])
+    array([['a']], dtype=object)
+    """
+
+    name = "sample"
+    kinds = ANY_KIND
+    continuous = False
+    _reads_previous = False
+    _quick = True
+
+    def fit_model(self, context: FitContext) -> Model:
+        return {"values": context.y}
+
+    def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
+        return {"values": spread_sample(model["values"], max_donors)}
+
+    def draw(self, context: DrawContext) -> Array:
+        values = context.model["values"]
+        if context.lower is None or context.upper is None:
+            return values[choose(context.uniform(), len(values))]
+        values = np.sort(values)
+        first, stop = (
+            values.searchsorted(context.lower),
+            values.searchsorted(context.upper, "right"),
+        )
+        return values.take(first + choose(context.uniform(), stop - first), mode="clip")

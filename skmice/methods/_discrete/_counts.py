@@ -1,4 +1,4 @@
-"""What the methods for counts share."""
+"""Regressions for counts."""
 
 import math
 import re
@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from skmice._numerics._glm._counts import count_quantile
+from skmice._numerics._glm._counts import PoissonCounts, count_quantile, fit_negative_binomial
+from skmice._numerics._glm._newton import maximize
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext, FitContext, Target
 from skmice._table._families import TIMES
@@ -61,3 +62,67 @@ def _largest(target: Target) -> float:
     """Return the largest count that the column's dtype holds."""
     integer = re.match(r"u?int(8|16|32)", target._column.dtype.lower())
     return math.inf if integer is None else float(np.iinfo(integer[0]).max)
+
+
+class Poisson(CountMethod):
+    """Poisson regression, for counts whose variance equals their mean.
+
+    The log of the mean is linear in the predictors, and is fitted with
+    Bayesian-bootstrap weights. Proper. Draws are whole numbers, and a recipient's
+    mean is held below ten times the largest observed count.
+
+    Parameters
+    ----------
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    See Also
+    --------
+    NegativeBinomial : For counts that vary more, as most do.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import Poisson
+    >>> X = np.linspace(0, 2, 500).reshape(-1, 1)
+    >>> y = np.random.default_rng(0).poisson(np.exp(X[:, 0]))
+    >>> draws = Poisson(random_state=0).fit(X, y).transform(np.full((1000, 1), 1.1))
+    >>> round(draws.mean()), round(draws.var())
+    (3, 3)
+    """
+
+    name = "poisson"
+    _quick = True
+
+    def _regress(self, Xt: Array, y: Array, weights: Array) -> tuple[Array, float]:
+        return maximize(PoissonCounts(Xt, y, weights)), math.inf
+
+
+class NegativeBinomial(CountMethod):
+    """Negative binomial regression, for counts that vary more than Poisson counts.
+
+    The log of the mean is linear in the predictors, and the variance is
+    ``mean + mean ** 2 / size``. The coefficients and the size are fitted with
+    Bayesian-bootstrap weights. Proper. Draws are whole numbers, and a recipient's
+    mean is held below ten times the largest observed count.
+
+    Parameters
+    ----------
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import NegativeBinomial
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(500, 1)), rng.negative_binomial(1, 0.2, size=500)
+    >>> draws = NegativeBinomial(random_state=0).fit_transform(X, y)
+    >>> bool(draws.var() > 3 * draws.mean())
+    True
+    """
+
+    name = "negbin"
+
+    def _regress(self, Xt: Array, y: Array, weights: Array) -> tuple[Array, float]:
+        return fit_negative_binomial(Xt, y, weights)

@@ -1,4 +1,4 @@
-"""Imputation by a scikit-learn model that is judged on the rows it has not seen.
+"""Matching on a learner's predictions for rows that it did not learn from.
 
 A model holds the fitted ``estimator``, or None if there was nothing to learn, and either
 the donors of a matching model, or ``levels`` and the ``correction`` of their probabilities.
@@ -7,12 +7,13 @@ the donors of a matching model, or ``levels`` and the ``correction`` of their pr
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.utils import get_tags
 
 from skmice._numerics._calibration import corrected_logs, fit_correction
-from skmice._protocol._base import ANY_KIND, Method
+from skmice._protocol._base import ANY_KIND, CATEGORICAL, Method
 from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._utils._checks import check_integer, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_levels
 from skmice.methods._indicators import with_first_levels
@@ -113,3 +114,156 @@ def _probabilities(model: Model, rows: Rows) -> Array:
     if not np.isfinite(full).all():
         raise FloatingPointError(f"{type(estimator).__name__} predicted a probability of NaN")
     return full
+
+
+class Boost(HeldOutMethod):
+    """:class:`EstimatorMatching` with scikit-learn's histogram gradient boosting.
+
+    A numeric column is matched on a regressor's predictions, and a categorical one
+    is drawn from a classifier's corrected probabilities. Boosting finds interactions
+    and curves by itself, but needs some hundreds of observed rows to do so.
+
+    Parameters
+    ----------
+    donors : int, default=5
+        How many near donors to choose from.
+    n_estimators : int, default=50
+        The rounds of boosting.
+    learning_rate : float, default=0.15
+        The share of each tree's prediction that is added.
+    max_leaf_nodes : int, default=8
+        The most leaves in a tree.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    The boosted models are stored as scikit-learn objects, so a pickle should be opened
+    with the version of scikit-learn that wrote it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import Boost
+    >>> X = np.linspace(-3, 3, 600).reshape(-1, 1)
+    >>> Boost(random_state=0).fit(X, X[:, 0] ** 2).transform([[-2.0], [0.0]]).round().ravel()
+    array([4., 0.])
+    """
+
+    name = "boost"
+
+    def __init__(
+        self,
+        donors: int = 5,
+        n_estimators: int = 50,
+        learning_rate: float = 0.15,
+        max_leaf_nodes: int = 8,
+        *,
+        random_state: Any = None,
+    ) -> None:
+        self.donors = donors
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.max_leaf_nodes = max_leaf_nodes
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        super().check_settings(target)
+        check_integer("n_estimators", self.n_estimators)
+        check_number("learning_rate", self.learning_rate, 1e-6, 1)
+        check_integer("max_leaf_nodes", self.max_leaf_nodes, 2)
+
+    def _new_estimator(self, context: FitContext) -> Any:
+        from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+
+        categorical = context.target.categorical
+        return (HistGradientBoostingClassifier if categorical else HistGradientBoostingRegressor)(
+            max_iter=self.n_estimators,
+            learning_rate=self.learning_rate,
+            max_leaf_nodes=self.max_leaf_nodes,
+            min_samples_leaf=min(20, len(context) // 10 + 1),
+            l2_regularization=1.0,  # keeps the steps for a rare level finite
+            early_stopping=False,  # its validation rows would have copies among the others
+        )
+
+
+def _is_estimator(value: Any) -> bool:
+    return not isinstance(value, type) and hasattr(value, "__sklearn_tags__")
+
+
+class _KindsOfEstimator:
+    """The ``kinds`` of an instance follow from its estimator; the class allows them all."""
+
+    def __get__(self, method: Any, owner: type | None = None) -> tuple[str, ...]:
+        if method is None or not _is_estimator(method.estimator):
+            return ANY_KIND
+        return CATEGORICAL if is_classifier(method.estimator) else ("numeric", "binary", "ordinal")
+
+
+class EstimatorMatching(HeldOutMethod):
+    """Any scikit-learn regressor or classifier as an imputation method.
+
+    A copy of the estimator is fitted to a bootstrap sample, which makes the method
+    proper. The rows that the sample left out, about 37%, then show how far its
+    predictions can be trusted, so that overfitting cannot shrink the variance.
+
+    With a regressor, those rows are the donors: each recipient copies from one of the
+    ``donors`` whose predictions are nearest to its own. With a classifier, each
+    recipient is drawn from the predicted probabilities, after a correction of their
+    sharpness and of the levels' shares that is fitted on those rows. A classifier
+    without ``predict_proba`` matches on the predicted level.
+
+    Parameters
+    ----------
+    estimator : scikit-learn regressor or classifier
+        A regressor imputes numeric, binary and ordinal columns, and a classifier any
+        categorical ones. Its ``random_state`` is set afresh for every fit.
+    donors : int, default=5
+        How many near donors to choose from.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    See Also
+    --------
+    Boost : This method with gradient boosting, for every kind of column.
+
+    Notes
+    -----
+    Since only the rows left out donate, intervals are a little wider than they need be,
+    and matches are poor with fewer than about a hundred observed rows.
+
+    The estimator gets an array of standardised predictors, with an indicator for each
+    level of a nominal one. A numeric target is standardised too, but not centred for
+    an estimator that declares a positive target or has a Poisson or gamma loss.
+    The fitted estimator is stored with the imputer, under its own library's rules
+    for pickles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.neighbors import KNeighborsRegressor
+    >>> from skmice.methods import EstimatorMatching
+    >>> X = np.linspace(-3, 3, 600).reshape(-1, 1)
+    >>> method = EstimatorMatching(KNeighborsRegressor(), random_state=0)
+    >>> method.fit(X, X[:, 0] ** 2).transform([[-2.0], [0.0], [2.0]]).round().ravel()
+    array([4., 0., 4.])
+    """
+
+    kinds = _KindsOfEstimator()
+
+    def __init__(self, estimator: Any, donors: int = 5, *, random_state: Any = None) -> None:
+        self.estimator = estimator
+        self.donors = donors
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        super().check_settings(target)
+        given = self.estimator
+        if not (_is_estimator(given) and (is_regressor(given) or is_classifier(given))):
+            raise ValueError(
+                "estimator must be an instance of a scikit-learn regressor or classifier, such "
+                f"as Ridge(); got {given!r}."
+            )
+
+    def _new_estimator(self, context: FitContext) -> Any:
+        return clone(self.estimator)

@@ -1,4 +1,4 @@
-"""What the lasso methods share."""
+"""The lasso, as the model itself or to select a model's predictors."""
 
 from typing import Any, ClassVar
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from skmice._numerics._glm._lasso import LassoFit, tuned_lasso
 from skmice._protocol._base import Method
-from skmice._protocol._context import FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target
 from skmice._utils._checks import check_integer
-from skmice._utils._types import Array
-from skmice.methods._indicators import nominal_groups, with_first_levels
+from skmice._utils._types import Array, Model
+from skmice.methods._categorical import constant_model, draw_binary, logistic_model, with_predictors
+from skmice.methods._indicators import fold_first_levels, nominal_groups, with_first_levels
+from skmice.methods._linear import draw_normal, normal_mean, normal_model, regress
 
 
 class LassoMethod(Method):
@@ -56,3 +58,170 @@ def bootstrap_counts(context: FitContext) -> Array:
     """Return how often each row occurs in a bootstrap sample."""
     n = len(context)
     return np.bincount(context.rng.integers(n, size=n), minlength=n).astype(float)
+
+
+class LassoNorm(LassoMethod):
+    """The lasso on a bootstrap sample (Zhao and Long 2016; Deng et al. 2016).
+
+    Each recipient gets the prediction plus normal noise. Every predictor is offered
+    to the lasso, even when there are more of them than rows. The bootstrap makes the
+    method proper, but shrinkage weakens the imputed relations a little.
+
+    Parameters
+    ----------
+    nfolds : int, default=10
+        The folds of the cross-validation that chooses the penalty.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    The noise has the variance of the cross-validated errors. The fit's own residuals
+    would be far too small when predictors are many.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import LassoNorm
+    >>> X = np.random.default_rng(0).normal(size=(60, 80))
+    >>> LassoNorm(random_state=0).fit(X, 5 * X[:, 0]).transform(np.eye(1, 80)).round()
+    array([[5.]])
+    """
+
+    name = "lasso.norm"
+
+    def fit_model(self, context: FitContext) -> Model:
+        fit = self._tune(context, bootstrap_counts(context))
+        return normal_model(context.target, fold_first_levels(context, fit.coef), fit.loss**0.5)
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_normal(context, normal_mean(context), context.model["sigma"])
+
+
+class LassoLogReg(LassoMethod):
+    """The logistic lasso on a bootstrap sample (Zhao and Long 2016; Deng et al. 2016).
+
+    Each recipient is drawn from its fitted probability. Every predictor is offered to
+    the lasso, even when there are more of them than rows. The bootstrap makes the
+    method proper, but shrinkage weakens the imputed relations a little.
+
+    Parameters
+    ----------
+    nfolds : int, default=10
+        The folds of the cross-validation that chooses the penalty.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import LassoLogReg
+    >>> X = np.random.default_rng(0).normal(size=(60, 80))
+    >>> y = np.where(X[:, 0] > 0, "yes", "no")
+    >>> LassoLogReg(random_state=0).fit(X, y).transform(3 * np.eye(1, 80)).item()
+    'yes'
+    """
+
+    name = "lasso.logreg"
+    kinds = ("binary",)
+    continuous = False
+
+    def fit_model(self, context: FitContext) -> Model:
+        counts = bootstrap_counts(context)
+        levels = np.unique(context.y[counts > 0]).astype(np.intp)
+        if len(levels) == 1:
+            return constant_model(context, levels)
+        coef = fold_first_levels(context, self._tune(context, counts).coef)
+        return {"levels": levels, "coef": coef}
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_binary(context)
+
+
+_RIDGE = 1e-5
+
+
+class LassoSelectNorm(LassoMethod):
+    """:class:`Norm` on the predictors that the lasso selects (Zhao and Long 2016).
+
+    Every predictor is offered to the lasso, even when there are more of them than rows,
+    and a nominal one is kept or left out whole. The draws are proper given the
+    selection, whose own uncertainty they leave out; :class:`LassoNorm` includes it.
+
+    Parameters
+    ----------
+    nfolds : int, default=10
+        The folds of the cross-validation that chooses the penalty.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    The residual variance is at least that of the lasso's own fit. Least squares on
+    predictors that were chosen for fitting these very rows would understate it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import LassoSelectNorm
+    >>> X = np.random.default_rng(0).normal(size=(60, 80))
+    >>> LassoSelectNorm(random_state=0).fit(X, 5 * X[:, 0]).transform(np.eye(1, 80)).round()
+    array([[5.]])
+    """
+
+    name = "lasso.select.norm"
+
+    def fit_model(self, context: FitContext) -> Model:
+        lasso = self._tune(context, np.ones(len(context)))
+        chosen, coef = selected(context, lasso), np.zeros(context.n_predictors + 1)
+        fit = regress(with_predictors(context, chosen), _RIDGE)
+        fit.rss = max(fit.rss, fit.df * _residual_variance(context, lasso.coef))
+        coef[np.append(0, chosen + 1)], sigma = fit.draw(context.rng)
+        return normal_model(context.target, coef, sigma)
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_normal(context, normal_mean(context), context.model["sigma"])
+
+
+def _residual_variance(context: FitContext, coef: Array) -> float:
+    """Charge the lasso one degree of freedom for each of its slopes."""
+    residuals = response(context) - coef[0] - with_first_levels(context) @ coef[1:]
+    return float(residuals @ residuals) / max(len(context) - 1 - int(np.count_nonzero(coef[1:])), 1)
+
+
+class LassoSelectLogReg(LassoMethod):
+    """:class:`LogReg` on the predictors that the lasso selects (Deng et al. 2016).
+
+    Every predictor is offered to the lasso, even when there are more of them than rows,
+    and a nominal one is kept or left out whole. The draws are proper given the
+    selection, whose own uncertainty they leave out; :class:`LassoLogReg` includes it.
+
+    Parameters
+    ----------
+    nfolds : int, default=10
+        The folds of the cross-validation that chooses the penalty.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import LassoSelectLogReg
+    >>> X = np.random.default_rng(0).normal(size=(60, 80))
+    >>> y = np.where(X[:, 0] > 0, "yes", "no")
+    >>> LassoSelectLogReg(random_state=0).fit(X, y).transform(3 * np.eye(1, 80)).item()
+    'yes'
+    """
+
+    name = "lasso.select.logreg"
+    kinds = ("binary",)
+    continuous = False
+
+    def fit_model(self, context: FitContext) -> Model:
+        if not np.ptp(context.y):
+            return logistic_model(context)
+        lasso = self._tune(context, np.ones(len(context)))
+        return logistic_model(context, selected(context, lasso))
+
+    def draw(self, context: DrawContext) -> Array:
+        return draw_binary(context)

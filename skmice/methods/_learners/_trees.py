@@ -1,5 +1,6 @@
-"""What the methods that copy from the leaves of trees share."""
+"""Donors from the leaves of one tree or of a forest."""
 
+import numbers
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from skmice._numerics._forest import (
 )
 from skmice._protocol._base import ANY_KIND, Method
 from skmice._protocol._context import DrawContext, FitContext, Target
-from skmice._utils._checks import check_flag
+from skmice._utils._checks import check_flag, check_integer, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._indicators import with_first_levels
 
@@ -108,3 +109,141 @@ class TreeMethod(Method):
             again = draw_admissible(context.model, leaves[out], *limits, uniform[out])
             draws[out] = np.where(np.isnan(again), draws[out], again)
         return draws
+
+
+class CART(TreeMethod):
+    """Donors from the leaves of one tree (Burgette and Reiter 2010).
+
+    A regression or classification tree is grown on the observed rows, and each
+    recipient copies the value of a random row in its leaf. The tree finds
+    interactions and curves by itself, but fits a smooth trend only in steps.
+
+    Parameters
+    ----------
+    minbucket : int, default=5
+        The least number of distinct rows in a leaf. A node needs three times as many
+        to be split.
+    cp : float, default=1e-4
+        The tree is pruned at a cost per leaf of this share of the root's error: the
+        sum of squares, or the Gini index for categories.
+    proper : bool, default=True
+        Whether the tree and its donors come from a bootstrap sample. False uses the
+        observed rows as they are, like R mice, and gives intervals that are too narrow.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    A recipient whose leaf has no donor within its bounds takes one from the smallest
+    branch around that leaf that has. Above the imputer's ``max_stored_donors``, the
+    tree that is kept for new rows loses its smallest branches and some of its donors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import CART
+    >>> X = np.arange(40.0).reshape(-1, 1)
+    >>> y = np.where(X[:, 0] < 20, "low", "high")
+    >>> CART(random_state=0).fit(X, y).transform([[3.0], [35.0]]).ravel().tolist()
+    ['low', 'high']
+    """
+
+    name = "cart"
+
+    def __init__(
+        self, minbucket: int = 5, cp: float = 1e-4, proper: bool = True, *, random_state: Any = None
+    ) -> None:
+        self.minbucket = minbucket
+        self.cp = cp
+        self.proper = proper
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        super().check_settings(target)
+        check_integer("minbucket", self.minbucket)
+        check_number("cp", self.cp, 0, 1)
+
+    def _grow(self, grower: Grower, context: FitContext) -> list[Model]:
+        tree = grower.grow(
+            grower.donors,
+            min_samples_leaf=self.minbucket,
+            min_samples_split=3 * self.minbucket,
+            max_depth=30,
+            ccp_alpha=self.cp * grower.impurity(),
+        )
+        return [tree]
+
+
+class RandomForest(TreeMethod):
+    """Donors from the leaves of a random forest (Doove, van Buuren and Dusseldorp 2014).
+
+    Each tree is grown on its own bootstrap sample, down to nodes of five rows, or to
+    pure nodes for categories. A recipient copies the value of a random one of its
+    leaf-mates in all the trees. Trees that pass over a strong predictor blur its
+    effect, so slopes come out somewhat too flat; a higher ``max_features`` helps.
+
+    Parameters
+    ----------
+    ntree : int, default=10
+        The number of trees.
+    max_features : "sqrt", int or float, default="sqrt"
+        How many coded predictors to try at each split: the square root of their
+        number, a count, or a share.
+    proper : bool, default=True
+        Whether the whole forest and its donors come from a bootstrap sample. False
+        makes every observed row a donor, like R mice, and gives narrower intervals.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the method when it is used on its own.
+
+    Notes
+    -----
+    Bounds and stored size are handled as in :class:`CART`. Each tree keeps up to
+    ``max_stored_donors`` donors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmice.methods import RandomForest
+    >>> X = np.arange(40.0).reshape(-1, 1)
+    >>> y = np.where(X[:, 0] < 20, "low", "high")
+    >>> RandomForest(random_state=0).fit(X, y).transform([[3.0], [35.0]]).ravel().tolist()
+    ['low', 'high']
+    """
+
+    name = "rf"
+
+    def __init__(
+        self,
+        ntree: int = 10,
+        max_features: str | float = "sqrt",
+        proper: bool = True,
+        *,
+        random_state: Any = None,
+    ) -> None:
+        self.ntree = ntree
+        self.max_features = max_features
+        self.proper = proper
+        self.random_state = random_state
+
+    def check_settings(self, target: Target) -> None:
+        super().check_settings(target)
+        check_integer("ntree", self.ntree)
+        tried: Any = self.max_features
+        if isinstance(tried, numbers.Integral):
+            check_integer("max_features", tried)
+        elif not (0 < tried <= 1 if isinstance(tried, float) else str(tried) == "sqrt"):
+            raise ValueError(
+                "max_features must be 'sqrt', a whole number, or a share above 0 and at most 1; "
+                f"got {tried!r}."
+            )
+
+    def _grow(self, grower: Grower, context: FitContext) -> list[Model]:
+        least = 2 if context.target.categorical else 5
+        return [
+            grower.grow(
+                context.rng.choice(grower.donors, size=len(context)),
+                max_features=self.max_features,
+                min_samples_split=least,
+            )
+            for _ in range(self.ntree)
+        ]

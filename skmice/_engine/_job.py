@@ -9,7 +9,6 @@ from skmice._engine._joint_start import JointStart
 from skmice._engine._mixing import Watch
 from skmice._engine._plan import Fitted, Plan
 from skmice._engine._visit._failures import Attempts
-from skmice._planning._relations import Relations
 from skmice._table import Encoded
 from skmice._utils._storage import record
 from skmice._utils._types import Array
@@ -27,7 +26,8 @@ class Job:
     sequential: bool
     max_donors: int
     entropy: int
-    relations: Relations
+    start: JointStart | None  # None where a random start will do
+    normal: list[int]  # the variables that a joint normal law can hold
     watch: Watch
     unknown: tuple[int, ...]  # columns that new rows will never have
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmice._design._layout import Layout
+from skmice._design._training import TrainingWorkspace
 from skmice._design._workspace import Workspace
 from skmice._numerics._joint_draw import draw_gaps, law_of
 from skmice._utils._storage import record
@@ -50,7 +51,7 @@ def with_gaps(layout: Layout, variables: list[int], values: Array) -> Array:
     return design
 
 
-def learn_start(space: Workspace, variables: list[int]) -> JointStart | None:
+def learn_start(space: TrainingWorkspace, variables: list[int]) -> JointStart | None:
     """Return the law of a stream's completed table, for new rows."""
     if not affordable(space.layout, variables, len(space)):
         return None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from skmice._design._layout import Layout
-from skmice._design._workspace import Workspace
+from skmice._design._training import TrainingWorkspace
 from skmice._utils._types import Array
 
 # max_iter="auto" judges this many streams, so that its result does not depend on m.
@@ -101,7 +101,7 @@ def watch_of(
     )
 
 
-def statistics(watch: Watch, space: Workspace) -> Array:
+def statistics(watch: Watch, space: TrainingWorkspace) -> Array:
     """Return the statistics of a stream's table, each with a sampling variance near 1 / n."""
     if not len(watch.means):
         return np.empty(0)
@@ -113,7 +113,7 @@ def statistics(watch: Watch, space: Workspace) -> Array:
     return np.concatenate([mean[watch.means], spread, np.arctanh(_DAMPING * r)])
 
 
-def probes(watch: Watch, space: Workspace) -> Array:
+def probes(watch: Watch, space: TrainingWorkspace) -> Array:
     """Return the design values of some filled cells of each probed variable."""
     found = np.zeros((len(watch.probed), _PROBED_CELLS), dtype=np.float32)
     for k, j in enumerate(watch.probed):

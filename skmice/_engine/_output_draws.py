@@ -6,18 +6,21 @@ import numpy as np
 
 from skmice._engine._job import Job
 from skmice._engine._joint_start import JointStart
+from skmice._engine._narrowing import with_dependents, without
 from skmice._engine._plan import Fitted, Step
 from skmice._engine._replay import replay
-from skmice._engine._visit._visitor import Visitor
+from skmice._engine._visit._conditions import compute
+from skmice._engine._visit._drawing import draw_step
+from skmice._engine._visit._fitting import fit_step
+from skmice._engine._visit._state import StreamState, Training, serving_state
 from skmice._numerics._noise import KeyedNoise, mix, salted
-from skmice._planning._extra_steps import with_dependents, without
 from skmice._table import Encoded
 from skmice._utils._types import Array
 
 
 def output_draws(
     job: Job,
-    trained: Visitor,
+    trained: Training,
     models: list[Fitted | None],
     start: JointStart | None,
     rng: np.random.Generator,
@@ -32,7 +35,7 @@ def output_draws(
 
 class _Drawer:
     def __init__(
-        self, job: Job, trained: Visitor, models: list[Fitted | None], rng: np.random.Generator
+        self, job: Job, trained: Training, models: list[Fitted | None], rng: np.random.Generator
     ) -> None:
         self.job, self.trained, self.models, self.rng = job, trained, models, rng
         self.steps = job.plan.steps
@@ -50,13 +53,11 @@ class _Drawer:
             self.marked[:, : job.marked.shape[1]] = job.marked & job.plan.filled
         self.over = self.marked & ~job.data.missing()
 
-    def _visitor(self, data: Encoded, positions: Array | None = None) -> Visitor:
+    def _state(self, data: Encoded, positions: Array | None = None) -> StreamState:
         trained = self.trained
-        visitor = Visitor(
-            trained.plan, data, trained.stream, trained.events, serving=True, positions=positions
-        )
-        visitor.sweep = trained.sweep
-        return visitor
+        state = serving_state(trained.plan, data, trained.stream, trained.events, positions)
+        state.sweep = trained.sweep
+        return state
 
     def complete(self, start: JointStart | None) -> Array:
         """Return the whole table with every gap filled."""
@@ -66,10 +67,10 @@ class _Drawer:
         _copy_fills(self.trained, values, rows)
         if job.rows is not None:
             rows = np.setdiff1d(np.arange(len(values)), job.rows)
-            visitor = self._visitor(job.data.take(rows), rows)
+            state = self._state(job.data.take(rows), rows)
             init = None if job.init is None else job.init[rows]
-            replay(visitor, self.steps, self.models, self.keys[rows], self.salt, start, init)
-            _copy_fills(visitor, values, rows)
+            replay(state, self.steps, self.models, self.keys[rows], self.salt, start, init)
+            _copy_fills(state, values, rows)
         return values
 
     def _redraw(
@@ -82,20 +83,20 @@ class _Drawer:
         blanked = values.copy(order="F")
         for j in step.siblings or targets:
             blanked[cells[:, j], j] = np.nan
-        visitor = self._visitor(Encoded(blanked, self.job.data.foreign))
+        state = self._state(Encoded(blanked, self.job.data.foreign))
         for j in step.siblings or targets:
-            visitor.put(j, values[visitor.space.gaps[j], j])
-        rows = visitor.recipients(step)
+            state.put(j, values[state.space.gaps[j], j])
+        rows = state.recipients(step)
         if fitted is None:
-            visitor.compute(step)
+            compute(state, step)
         elif len(rows):
-            visitor.update_terms(step)
-            visitor.draw(
-                step, fitted, rows, KeyedNoise(self.keys[rows], salted(self.salt, 0, 0, i))
+            state.update_terms(step)
+            draw_step(
+                state, step, fitted, rows, KeyedNoise(self.keys[rows], salted(self.salt, 0, 0, i))
             )
         redrawn = values.copy(order="F")
         for j in targets:
-            redrawn[cells[:, j], j] = visitor.space.current(j)[cells[:, j]]
+            redrawn[cells[:, j], j] = state.space.current(j)[cells[:, j]]
         return redrawn
 
     def overimpute(self, real: Array) -> Array:
@@ -129,12 +130,12 @@ class _Drawer:
                 joint |= targets
                 hidden = with_dependents(waiting, {}, self.job.plan.constraints)
                 step = without(step, hidden, self.job.plan.layout)
-                self.trained.update_terms(step)
-                context = self.trained.fit_context(step, self.rng, None, True, True)
-                values = self._redraw(values, cells, i, step, self.trained.fit(step, context))
+                values = self._redraw(
+                    values, cells, i, step, fit_step(self.trained, step, self.rng)
+                )
         return values
 
 
-def _copy_fills(visitor: Visitor, values: Array, rows: Array) -> None:
-    for j, fills in visitor.space.fills.items():
-        values[rows[visitor.space.gaps[j]], j] = fills
+def _copy_fills(state: StreamState, values: Array, rows: Array) -> None:
+    for j, fills in state.space.fills.items():
+        values[rows[state.space.gaps[j]], j] = fills

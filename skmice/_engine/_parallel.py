@@ -16,6 +16,7 @@ from tqdm.auto import tqdm
 from skmice._engine._cache import StreamCache
 from skmice._engine._job import Chain, Job, Stream
 from skmice._engine._stream import run_stream
+from skmice._protocol._base import traits_of
 
 # Below this many cell visits, a job takes less time than handing it to workers.
 _WORTH_WORKERS = 1_000_000
@@ -117,7 +118,7 @@ def _backend_was_chosen() -> bool:
 
 
 def _is_small(job: Job, streams: int) -> bool:
-    quick = all(step.method is None or step.method._quick for step in job.plan.steps)
+    quick = all(step.method is None or traits_of(step.method).quick for step in job.plan.steps)
     return streams < 2 or (
         quick and job.data.values.size * job.plan.sweeps * streams < _WORTH_WORKERS
     )

@@ -8,10 +8,10 @@ from skmice._design._formulas import Terms
 from skmice._design._layout import Layout, Task
 from skmice._engine._rules import Rule
 from skmice._engine._strata import Stratum
+from skmice._protocol._base import Method
 from skmice._table import Column, Schema
 from skmice._utils._storage import record
 from skmice._utils._types import Array, Label, Model, lazy
-from skmice.methods import Method
 
 
 @record("step")
@@ -69,7 +69,7 @@ class Constraints:
 
 
 @record("plan")
-@dataclass
+@dataclass(frozen=True)
 class Plan:
     """The resolved set-up of an imputer."""
 

@@ -4,14 +4,16 @@ import numpy as np
 
 from skmice._engine._joint_start import JointStart, draw_jointly
 from skmice._engine._plan import Fitted, Step
-from skmice._engine._visit._visitor import Visitor
+from skmice._engine._visit._conditions import blank_inapplicable, compute
+from skmice._engine._visit._drawing import draw_step
+from skmice._engine._visit._state import StreamState
 from skmice._numerics._noise import KeyedNoise, salted
 from skmice._numerics._sampling import choose
 from skmice._utils._types import Array
 
 
 def replay(
-    visitor: Visitor,
+    state: StreamState,
     steps: list[Step],
     models: list[Fitted | None],
     keys: Array,
@@ -19,8 +21,8 @@ def replay(
     start: JointStart | None,
     init: Array | None = None,
 ) -> None:
-    """Fill the visitor's gaps. A row's fills depend on its own values, its key and the salt."""
-    space, plan = visitor.space, visitor.plan
+    """Fill the state's gaps. A row's fills depend on its own values, its key and the salt."""
+    space, plan = state.space, state.plan
     starts = {
         j: values[choose(KeyedNoise(keys[gaps], salted(salt, 0, j)).uniform(), len(values))]
         for j, values in plan.starts.items()
@@ -34,21 +36,19 @@ def replay(
         # A sweep replaces the start of a row's only gap before anything reads it.
         draw_jointly(start, space, starts, plan.starts, normal, 2 if plan.sweeps else 1)
     for j, fills in starts.items():
-        visitor.put(j, fills if init is None else given_or(init, space.gaps[j], j, fills))
-    work = [
-        (i, step, rows) for i, step in enumerate(steps) if len(rows := visitor.recipients(step))
-    ]
+        state.put(j, fills if init is None else given_or(init, space.gaps[j], j, fills))
+    work = [(i, step, rows) for i, step in enumerate(steps) if len(rows := state.recipients(step))]
     if plan.sweeps == 0:
-        compute_all(visitor, steps)
-    for visitor.sweep in range(1, plan.sweeps + 1):
+        compute_all(state, steps)
+    for state.sweep in range(1, plan.sweeps + 1):
         for i, step, rows in work:
             fitted = models[i]
             if fitted is None:
-                visitor.compute(step)
+                compute(state, step)
             else:
-                visitor.update_terms(step)
-                noise = KeyedNoise(keys[rows], salted(salt, visitor.sweep * len(steps) + i))
-                visitor.draw(step, fitted, rows, noise)
+                state.update_terms(step)
+                noise = KeyedNoise(keys[rows], salted(salt, state.sweep * len(steps) + i))
+                draw_step(state, step, fitted, rows, noise)
 
 
 def given_or(init: Array, rows: Array, j: int, fills: Array) -> Array:
@@ -56,26 +56,26 @@ def given_or(init: Array, rows: Array, j: int, fills: Array) -> Array:
     return np.where(np.isnan(init[rows, j]), fills, init[rows, j]) if j < init.shape[1] else fills
 
 
-def compute_all(visitor: Visitor, steps: list[Step]) -> None:
+def compute_all(state: StreamState, steps: list[Step]) -> None:
     """Bring passive and conditional columns in line with fills that no sweep has visited."""
-    space = visitor.space
+    space = state.space
     for step in steps:
         for j in step.task.targets:
             if not len(space.gaps[j]):
                 continue
             if step.method is None:
-                visitor.compute(step)
-            elif j in visitor.plan.constraints and j in space.fills:
-                visitor.put(j, visitor.blank_inapplicable(step, j, space.gaps[j], space.fills[j]))
+                compute(state, step)
+            elif j in state.plan.constraints and j in space.fills:
+                state.put(j, blank_inapplicable(state, step, j, space.gaps[j], space.fills[j]))
 
 
-def report_undefined(visitor: Visitor, steps: list[Step]) -> None:
+def report_undefined(state: StreamState, steps: list[Step]) -> None:
     """Warn about cells that a passive method left empty."""
     for step in steps:
         j = step.task.targets[0]
-        conditional = j in visitor.plan.constraints and visitor.plan.constraints[j].applies
-        if step.rule and not conditional and np.isnan(visitor.space.fills.get(j, 0.0)).any():
-            visitor.log(
+        conditional = j in state.plan.constraints and state.plan.constraints[j].applies
+        if step.rule and not conditional and np.isnan(state.space.fills.get(j, 0.0)).any():
+            state.log(
                 step,
                 "Its passive method is undefined in some rows, which stay empty. "
                 "Give its inputs bounds.",

@@ -12,7 +12,6 @@ import pandas as pd
 
 from skmice._design._formulas import QUOTED
 from skmice._design._workspace import Workspace
-from skmice._table import plain_frame
 from skmice._utils._checks import suggest
 from skmice._utils._storage import record
 from skmice._utils._types import Array
@@ -42,7 +41,7 @@ class Rule:
         """Evaluate on the current values of some rows."""
         # A function may index by position, so it gets the whole table, as it did when probed.
         read = self.inputs if isinstance(self.source, str) else list(range(self.width))
-        return self.on(current_frame(space, rows, read))
+        return self.on(space.frame(rows, read))
 
     def on(self, frame: pd.DataFrame) -> pd.Series:
         """Evaluate on a decoded table."""
@@ -61,14 +60,6 @@ class Rule:
         if isinstance(result, pd.Series) and not result.index.equals(frame.index):
             result = result.sort_index()  # the function sorted its rows
         return pd.Series(result)
-
-
-def current_frame(space: Workspace, rows: Array | slice, variables: list[int]) -> pd.DataFrame:
-    """Decode the current values of some columns."""
-    values = np.empty((len(space), len(variables)), order="F")
-    for k, j in enumerate(variables):
-        values[:, k] = space.current(j)
-    return plain_frame(values[rows], [space.columns[j] for j in variables])
 
 
 @functools.lru_cache(maxsize=256)

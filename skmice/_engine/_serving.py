@@ -8,18 +8,16 @@ from skmice._engine._events import Events, issue_warnings
 from skmice._engine._joint_start import JointStart
 from skmice._engine._plan import Fitted, Plan
 from skmice._engine._replay import compute_all, replay, report_undefined
-from skmice._engine._visit._visitor import Visitor
+from skmice._engine._row_checks import check_bounds, check_clusters, stale_cells, stale_message
+from skmice._engine._visit._state import StreamState, serving_state
 from skmice._numerics._noise import row_keys, salted
-from skmice._planning._constraints import check_bounds
-from skmice._planning._dataset import check_clusters
-from skmice._planning._passive import stale_cells, stale_message
+from skmice._numerics._noise_streams import SERVING
 from skmice._table import Encoded, Schema, join
 from skmice._transform import warn_of_unknown
 from skmice._utils._checks import warn
 from skmice._utils._storage import record
 from skmice._utils._types import Array, lazy
 
-_SALT = 2
 Draws = dict[int, tuple[Array, Array]]  # by column: rows and encoded values
 
 
@@ -81,26 +79,26 @@ class Batch:
             data.values[rows, j], self.missing[rows, j] = np.nan, True
         return data
 
-    def _fill(self, stream: int) -> Visitor:
+    def _fill(self, stream: int) -> StreamState:
         server, steps = self.server, self.server.plan.serving_steps
-        visitor = Visitor(server.plan, self.data, stream, self.events, serving=True)
-        salt, start = salted(server.entropy, _SALT, stream), server.starts[stream : stream + 1]
-        replay(visitor, steps, server.models[stream], self.keys, salt, start[0] if start else None)
-        report_undefined(visitor, steps)
+        state = serving_state(server.plan, self.data, stream, self.events)
+        salt, start = salted(server.entropy, SERVING, stream), server.starts[stream : stream + 1]
+        replay(state, steps, server.models[stream], self.keys, salt, start[0] if start else None)
+        report_undefined(state, steps)
         for step, fitted in zip(steps, server.models[stream], strict=True):
             j = step.task.targets[0]
             if fitted and fitted[1] is not None and step.main and j not in server.incomplete:
                 # The column was complete in fit, so nothing was said then.
                 message = f"Its method failed, so {fitted[1].name} stood in. Give it another."
-                if server.plan.filled[j] and len(visitor.space.gaps[j]):
-                    visitor.log(step, message, loud=True)
-        return visitor
+                if server.plan.filled[j] and len(state.space.gaps[j]):
+                    state.log(step, message, loud=True)
+        return state
 
-    def _shown(self, visitor: Visitor) -> Draws:
+    def _shown(self, state: StreamState) -> Draws:
         draws = {}
-        for j, fills in visitor.space.fills.items():
+        for j, fills in state.space.fills.items():
             if self.server.plan.filled[j]:
-                rows = visitor.space.gaps[j]
+                rows = state.space.gaps[j]
                 if j in self.data.foreign:  # an unseen level is filled only on the inside
                     gap = self.missing[rows, j]
                     rows, fills = rows[gap], fills[gap]
@@ -116,14 +114,14 @@ class Batch:
     def average(self) -> Draws:
         """Return the mean or mode over all streams."""
         plan = self.server.plan
-        visitor = self._fill(0)
+        state = self._fill(0)
         others = [self._fill(stream).space.fills for stream in range(1, len(self.server.models))]
-        for j, first in list(visitor.space.fills.items()):
+        for j, first in list(state.space.fills.items()):
             stacked = np.column_stack([first, *(fills[j] for fills in others)])
-            visitor.put(j, typical(stacked, plan.columns[j].categorical))
-        compute_all(visitor, plan.serving_steps)
+            state.put(j, typical(stacked, plan.columns[j].categorical))
+        compute_all(state, plan.serving_steps)
         issue_warnings(self.events)
-        return self._shown(visitor)
+        return self._shown(state)
 
 
 def typical(draws: Array, categorical: bool) -> Array:

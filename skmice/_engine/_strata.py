@@ -13,6 +13,7 @@ from skmice._utils._storage import record
 from skmice._utils._types import Array
 
 BLANK, ELSEWHERE, ANSWERED = range(3)
+CHANCES = "stratum chances"  # the key under which a thinned step's model keeps them
 # A stratum lacks recipients, or has too many, from this many standard errors on.
 _SURPRISE = 2.5
 

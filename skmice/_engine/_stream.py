@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skmice._design._training import TrainingWorkspace
 from skmice._engine._events import Events, merge
 from skmice._engine._job import Chain, Job, Stream, pack, unpack
 from skmice._engine._joint_start import draw_jointly, learn_start
@@ -11,9 +12,14 @@ from skmice._engine._mixing import probes, statistics
 from skmice._engine._output_draws import output_draws
 from skmice._engine._plan import Fitted, Step
 from skmice._engine._replay import compute_all, given_or, report_undefined
-from skmice._engine._visit._visitor import CHANCES, Visitor
+from skmice._engine._strata import CHANCES
+from skmice._engine._visit._conditions import compute
+from skmice._engine._visit._drawing import draw_step
+from skmice._engine._visit._fitting import fit_context, fit_step
+from skmice._engine._visit._state import StreamState, Training
 from skmice._numerics._noise import StreamNoise, generator
 from skmice._numerics._sampling import choose
+from skmice._protocol._base import traits_of
 from skmice._table import Encoded
 from skmice._utils._types import Array
 
@@ -26,84 +32,81 @@ def run_stream(
 ) -> Stream:
     """Run a stream, or continue its ``earlier`` sweeps. ``tick`` is called after each visit."""
     plan, rng = job.plan, generator(job.entropy, stream, _CLOSE)
-    visitor = start(job, stream, earlier)
-    chain = _sweep_all(job, visitor, earlier, tick)
+    state = start(job, stream, earlier)
+    chain = _sweep_all(job, state, earlier, tick)
     closing: Events = {}
-    visitor.events, visitor.sweep = closing, plan.sweeps
-    report_undefined(visitor, plan.steps)
+    state.events, state.sweep = closing, plan.sweeps
+    report_undefined(state, plan.steps)
     models = chain.models
     if plan.steps_without_y is None or not job.plain:
-        models = _fit_lacking(job, visitor, plan.steps, models, rng)
-    attempts, draws, known = visitor.attempts, None, set(range(len(plan.filled))) - set(job.unknown)
-    joint = learn_start(visitor.space, [j for j in job.relations.variables if j in known])
+        models = _fit_lacking(job, state, plan.steps, models, rng)
+    attempts, draws, known = state.attempts, None, set(range(len(plan.filled))) - set(job.unknown)
+    joint = learn_start(state.space, [j for j in job.normal if j in known])
     if not job.plain:
-        draws = output_draws(job, visitor, models, joint, rng)
+        draws = output_draws(job, state, models, joint, rng)
     if plan.steps_without_y is not None:
         # A chain with y as one more unknown mixes too slowly, so new rows get models without it.
-        values = np.column_stack([visitor.space.current(j) for j in range(len(plan.columns))])
-        completed = Encoded(np.asfortranarray(values), visitor.space.data.foreign)
-        given = visitor.space.values
-        visitor = Visitor(
-            plan, completed, stream, closing, serving=False, positions=job.rows, given=given
-        )
-        visitor.sweep = plan.sweeps
+        values = np.column_stack([state.space.current(j) for j in range(len(plan.columns))])
+        completed = Encoded(np.asfortranarray(values), state.space.data.foreign)
+        space = TrainingWorkspace(plan.columns, plan.layout, completed, job.rows)
+        state = StreamState(plan, space, stream, closing, given=state.space.values)
+        state.sweep = plan.sweeps
         models = _fit_lacking(
-            job, visitor, plan.steps_without_y, [None] * len(plan.steps_without_y), rng
+            job, state, plan.steps_without_y, [None] * len(plan.steps_without_y), rng
         )
     return Stream(chain, models, draws, closing, joint, attempts)
 
 
-def start(job: Job, stream: int, earlier: Chain | None = None) -> Visitor:
+def start(job: Job, stream: int, earlier: Chain | None = None) -> Training:
     """Return a stream's table with its start values, or as its earlier sweeps left it."""
     plan = job.plan
     events = merge([earlier.events] if earlier else [])
-    visitor = Visitor(plan, job.training(), stream, events, serving=False, positions=job.rows)
-    space = visitor.space
+    space = TrainingWorkspace(plan.columns, plan.layout, job.training(), job.rows)
+    state = StreamState(plan, space, stream, events)
     if earlier is not None:
         for j, packed in earlier.fills.items():
             n_levels = len(plan.columns[j].levels)
             copied = packed.dtype.kind == "u" and not n_levels
-            visitor.put(j, unpack(packed, space.values[:, j], n_levels), packed if copied else None)
-        return visitor
+            state.put(j, unpack(packed, space.values[:, j], n_levels), packed if copied else None)
+        return state
     rng = generator(job.entropy, stream, _SWEEP, 0)
     starts = {}
     for j in plan.starts:
         if len(space.gaps[j]):
             seen = space.observed(j)[1]
             starts[j] = seen.take(choose(rng.random(len(space.gaps[j])), len(seen)))
-    if job.relations.start is not None and job.init is None:
+    if job.start is not None and job.init is None:
 
         def normal(rows: Array, width: int) -> Array:
             return rng.standard_normal((len(rows), width))
 
-        draw_jointly(job.relations.start, space, starts, plan.starts, normal)
+        draw_jointly(job.start, space, starts, plan.starts, normal)
     for j, fills in starts.items():
         rows = space.gaps[j] if job.rows is None else job.rows[space.gaps[j]]
-        visitor.put(j, fills if job.init is None else given_or(job.init, rows, j, fills))
-    compute_all(visitor, plan.steps)
-    return visitor
+        state.put(j, fills if job.init is None else given_or(job.init, rows, j, fills))
+    compute_all(state, plan.steps)
+    return state
 
 
 def check_data(job: Job) -> None:
     """Let each method that has work to do refuse the data, before any stream starts."""
-    steps = [s for s in job.plan.steps if s.method is not None and s.method._needs_data_check()]
+    steps = [s for s in job.plan.steps if s.method is not None and traits_of(s.method).checks_data]
     if not steps:
         return
-    visitor = start(job, 0)
+    state = start(job, 0)
     for step in steps:
         targets = [j for j in step.task.targets if j < len(job.plan.filled)]
         wanted = any(job.plan.filled[j] and len(job.output_rows(j)) for j in targets)
         if step.method and step.main and wanted:
-            visitor.update_terms(step)
             step.method.check_data(
-                visitor.fit_context(step, generator(job.entropy), None, False, False)
+                fit_context(state, step, generator(job.entropy), None, False, False)
             )
 
 
 def _sweep_all(
-    job: Job, visitor: Visitor, earlier: Chain | None, tick: Callable[[], object] | None
+    job: Job, state: Training, earlier: Chain | None, tick: Callable[[], object] | None
 ) -> Chain:
-    plan, space = job.plan, visitor.space
+    plan, space = job.plan, state.space
     models: list[Fitted | None] = [None] * len(plan.steps)
     trace = np.full((job.watch.owners.shape[1], plan.sweeps + 1), np.nan)
     first = probes(job.watch, space)
@@ -118,47 +121,46 @@ def _sweep_all(
             trace[:, : done + 1], first = earlier.trace, earlier.probes[0]
     elif plan.sweeps <= 2:  # a longer run is judged without its start
         trace[:, 0] = statistics(job.watch, space)
-    work = [(i, step, visitor.recipients(step)) for i, step in enumerate(plan.steps)]
+    work = [(i, step, state.recipients(step)) for i, step in enumerate(plan.steps)]
     space.expect([j for _, step, rows in work if len(rows) for j in step.task.targets])
     for sweep in range(done + 1, plan.sweeps + 1):
-        visitor.sweep = sweep
-        _sweep(job, visitor, work, models, tick)
+        state.sweep = sweep
+        _sweep(job, state, work, models, tick)
         trace[:, sweep] = statistics(job.watch, space)
         for j, fills in space.fills.items():
             if j < len(plan.filled) and plan.filled[j]:
                 mean[j, sweep - 1], variance[j, sweep - 1] = _moments(fills, j in plan.constraints)
     packed = {
-        j: pack(x, visitor.donors[j], len(plan.columns[j].levels)) for j, x in space.fills.items()
+        j: pack(x, state.donors[j], len(plan.columns[j].levels)) for j, x in space.fills.items()
     }
     space.refresh()
     probed = np.array([first, probes(job.watch, space)])
-    return Chain(packed, models, mean, variance, visitor.events, trace, probed)
+    return Chain(packed, models, mean, variance, state.events, trace, probed)
 
 
 def _sweep(
     job: Job,
-    visitor: Visitor,
+    state: Training,
     work: list[tuple[int, Step, Array]],
     models: list[Fitted | None],
     tick: Callable[[], object] | None,
 ) -> None:
-    last = visitor.sweep == job.plan.sweeps
-    rng = generator(job.entropy, visitor.stream, _SWEEP, visitor.sweep)
-    thinning = generator(job.entropy, visitor.stream, _COMPACT) if last else rng
-    visitor.space.refresh()
+    last = state.sweep == job.plan.sweeps
+    rng = generator(job.entropy, state.stream, _SWEEP, state.sweep)
+    thinning = generator(job.entropy, state.stream, _COMPACT) if last else rng
+    state.space.refresh()
     for i, step, rows in work:
         if len(rows) and step.method is None:
-            visitor.compute(step)
+            compute(state, step)
         elif len(rows) and step.method is not None:
             before = models[i]
             previous = before[0] if before and before[1] is None else None
-            visitor.update_terms(step)
-            fitted = visitor.fit(step, visitor.fit_context(step, rng, previous, last, True))
-            visitor.draw(step, fitted, rows, StreamNoise(rng, len(rows)))
+            fitted = fit_step(state, step, rng, previous, last)
+            draw_step(state, step, fitted, rows, StreamNoise(rng, len(rows)))
             if last:
                 models[i] = _compact(job, step, fitted, thinning)
             else:
-                models[i] = fitted if step.method._reads_previous else None
+                models[i] = fitted if traits_of(step.method).reads_previous else None
         if tick is not None:
             tick()
 
@@ -182,7 +184,7 @@ def _compact(job: Job, step: Step, fitted: Fitted, rng: np.random.Generator) -> 
 
 def _fit_lacking(
     job: Job,
-    visitor: Visitor,
+    state: Training,
     steps: list[Step],
     models: list[Fitted | None],
     rng: np.random.Generator,
@@ -191,7 +193,5 @@ def _fit_lacking(
     models = list(models)
     for i, step in enumerate(steps):
         if step.method is not None and models[i] is None:
-            visitor.update_terms(step)
-            context = visitor.fit_context(step, rng, None, True, not job.plain)
-            models[i] = _compact(job, step, visitor.fit(step, context, not job.plain), rng)
+            models[i] = _compact(job, step, fit_step(state, step, rng, loud=not job.plain), rng)
     return models

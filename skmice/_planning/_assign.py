@@ -1,5 +1,6 @@
 """Second stage of planning: a method and predictors for every visit."""
 
+import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,9 @@ from skmice._engine._events import Events, note
 from skmice._numerics._pairwise import relevant_predictors
 from skmice._planning._blocks import Block, order_visits
 from skmice._planning._choice import TOO_MANY_LEVELS, is_blank, is_passive
-from skmice._planning._dataset import Survey
+from skmice._planning._dataset import Dataset
 from skmice._planning._predictors import CLUSTER
-from skmice._protocol._names import refuse_kind
+from skmice._protocol._kinds import refuse_kind
 from skmice._transform import UNMODELLED
 from skmice._utils._types import Array, lazy
 from skmice.methods import Method
@@ -33,13 +34,23 @@ class Visit:
 class Assignment:
     """The visits that the settings ask for, in order, and the predictors of any visit."""
 
-    def __init__(self, survey: Survey, events: Events) -> None:
-        self.survey, self.events, self.choices = survey, events, survey.choices
-        sequence = survey.settings.visit_sequence
-        self.order = order_visits(sequence, survey.blocks, survey.labels, survey.cells)
+    def __init__(self, dataset: Dataset, events: Events) -> None:
+        self.dataset, self.events, self.choices = dataset, events, dataset.choices
+        sequence = dataset.settings.visit_sequence
+        self.order = order_visits(sequence, dataset.blocks, dataset.labels, dataset.cells)
         self.visits = [visit for block in self.order for visit in self._visits_of(block)]
         imputed = {j for visit in self.visits for j in visit.targets}
-        self.filled = [j in imputed for j in range(len(survey.labels))]
+        self.filled = [j in imputed for j in range(len(dataset.labels))]
+
+    def on(self, dataset: Dataset) -> "Assignment":
+        """Return the same visits, for a table with further gaps."""
+        moved = copy.copy(self)
+        moved.dataset = dataset
+        return moved
+
+    def shown(self, j: int) -> bool:
+        """Whether a column's fills reach the output."""
+        return j < len(self.filled) and self.filled[j]
 
     def _visits_of(self, block: Block) -> list[Visit]:
         visits = [visit for j in block.members if (visit := self._visit_of(block, j))]
@@ -59,10 +70,10 @@ class Assignment:
         ]
 
     def _visit_of(self, block: Block, j: int) -> Visit | None:
-        column, spec = self.survey.columns[j], self.choices.requested(block, j)
-        if is_blank(spec) or not column.modelled or j in self.survey.cluster_columns:
+        column, spec = self.dataset.columns[j], self.choices.requested(block, j)
+        if is_blank(spec) or not column.modelled or j in self.dataset.cluster_columns:
             return None
-        if is_passive(spec) or j in self.survey.constants:
+        if is_passive(spec) or j in self.dataset.constants:
             return Visit(block, [j], spec)
         spec = self._common(block, j) if spec is None else spec
         if is_blank(spec):
@@ -74,43 +85,45 @@ class Assignment:
 
     def _common(self, block: Block, j: int) -> Any:
         """The method for all columns; a complete column that it does not suit keeps its default."""
-        survey, spec = self.survey, self.choices.common
-        column = survey.columns[j]
+        dataset, spec = self.dataset, self.choices.common
+        column = dataset.columns[j]
         if is_blank(spec):
             return spec
         clusters = self._clusters(Visit(block, [j]))
         if spec is not None and len(column.levels) <= TOO_MANY_LEVELS:
             method = self.choices.build(spec)
             suits = column.kind in method.kinds and (clusters is not None or not method.two_level)
-            if survey.cells[j] or suits:
+            if dataset.cells[j] or suits:
                 return spec
-        return self.choices.default(column, survey.training.values[:, j], clusters)
+        return self.choices.default(column, dataset.training.values[:, j], clusters)
 
     def cluster_of(self, visit: Visit) -> int | None:
         """Return the cluster column of a visit."""
         given = self._given_row(visit)
         marked = [] if given is None else np.flatnonzero(given == CLUSTER).tolist()
-        return marked[0] if marked else self.survey.cluster
+        return marked[0] if marked else self.dataset.cluster
 
     def _clusters(self, visit: Visit) -> Array | None:
         j = self.cluster_of(visit)
-        return None if j is None else self.survey.training.values[:, j].astype(np.intp)
+        return None if j is None else self.dataset.training.values[:, j].astype(np.intp)
 
     def internal(
         self, j: int, block: Block | None = None, siblings: list[int] | None = None
     ) -> Visit:
         """Return a visit with the built-in default, for a column that only others need."""
-        survey = self.survey
-        block = block or Block(survey.columns[j].label if j < len(survey.labels) else object(), [j])
+        dataset = self.dataset
+        block = block or Block(
+            dataset.columns[j].label if j < len(dataset.labels) else object(), [j]
+        )
         clusters = self._clusters(Visit(block, [j]))
-        spec = self.choices.built_in(survey.columns[j], survey.training.values[:, j], clusters)
+        spec = self.choices.built_in(dataset.columns[j], dataset.training.values[:, j], clusters)
         return Visit(block, [j], spec, self.choices.build(spec), siblings or [])
 
     def codes(self, visit: Visit, barred: set[int]) -> tuple[Array, int | None]:
         """Return a code per column, and the cluster. ``barred`` columns predict only if named."""
-        survey, formula = self.survey, visit.block.formula
-        codes = np.ones(len(survey.columns), dtype=np.int8)
-        own = codes[: len(survey.labels)]
+        dataset, formula = self.dataset, visit.block.formula
+        codes = np.ones(len(dataset.columns), dtype=np.int8)
+        own = codes[: len(dataset.labels)]
         given = self._given_row(visit)
         if formula is not None:
             own[:] = 0
@@ -118,7 +131,7 @@ class Assignment:
             own[list((barred | self.crowded) - set(formula.named))] = 0
         elif given is not None:
             own[:] = given
-            own[list(barred) if survey.whole_matrix else []] = 0
+            own[list(barred) if dataset.whole_matrix else []] = 0
         else:
             if self._quick is not None and visit.targets[0] < len(own):
                 own[:] = self._quick[visit.targets].any(axis=0)
@@ -127,7 +140,7 @@ class Assignment:
         return codes, self.cluster_of(visit)
 
     def _given_row(self, visit: Visit) -> Array | None:
-        matrix, labels = self.survey.matrix, self.survey.labels
+        matrix, labels = self.dataset.matrix, self.dataset.labels
         own = [matrix[labels[j]] for j in visit.targets if j < len(labels) and labels[j] in matrix]
         if visit.block.name in matrix and (not own or len(visit.targets) > 1):
             return matrix[visit.block.name]
@@ -137,57 +150,57 @@ class Assignment:
 
     @lazy
     def _quick(self) -> Array | None:
-        if not isinstance(self.survey.settings.predictor_matrix, str):
+        if not isinstance(self.dataset.settings.predictor_matrix, str):
             return None
-        return relevant_predictors(self.survey.training.values[:, : len(self.survey.labels)])
+        return relevant_predictors(self.dataset.training.values[:, : len(self.dataset.labels)])
 
     @lazy
     def crowded(self) -> set[int]:
         """Columns with too many levels to predict unless the user insists."""
-        survey = self.survey
+        dataset = self.dataset
         # With fewer than three rows to a level, their indicators would use up the rows.
-        most = np.clip(len(survey.training.values) / 3, _NEVER_CROWDED, TOO_MANY_LEVELS)
-        return {j for j, column in enumerate(survey.schema.columns) if len(column.levels) > most}
+        most = np.clip(len(dataset.training.values) / 3, _NEVER_CROWDED, TOO_MANY_LEVELS)
+        return {j for j, column in enumerate(dataset.schema.columns) if len(column.levels) > most}
 
     @lazy
     def _unusable(self) -> list[int]:
-        survey = self.survey
-        idle = [j for j, column in enumerate(survey.columns) if not column.modelled]
-        return [*idle, *survey.cluster_columns, *survey.constants]
+        dataset = self.dataset
+        idle = [j for j, column in enumerate(dataset.columns) if not column.modelled]
+        return [*idle, *dataset.cluster_columns, *dataset.constants]
 
     def _later(self, visit: Visit) -> list[int]:
         """In one-pass monotone imputation, the incomplete columns that are visited after this."""
-        if not self.survey.settings.one_pass:
+        if not self.dataset.settings.one_pass:
             return []
         at = next((i for i, other in enumerate(self.visits) if other is visit), len(self.visits))
         done = {j for other in self.visits[: at + 1] for j in other.targets}
         later = (j for other in self.visits[at + 1 :] for j in other.targets)
-        return [j for j in later if j not in done and self.survey.cells[j]]
+        return [j for j in later if j not in done and self.dataset.cells[j]]
 
     def report_gaps_out_of_order(self) -> None:
         """Warn where one monotone pass leaves out a predictor that is observed."""
-        survey = self.survey
-        missing = np.isnan(survey.training.values)
+        dataset = self.dataset
+        missing = np.isnan(dataset.training.values)
         for visit in (visit for visit in self.visits if visit.method is not None):
             for j in visit.targets:
                 seen = [k for k in self._later(visit) if (missing[:, j] & ~missing[:, k]).any()]
                 if seen:
                     message = (
-                        f"The gaps are not monotone: {survey.labels[seen[0]]!r} is observed in "
+                        f"The gaps are not monotone: {dataset.labels[seen[0]]!r} is observed in "
                         "some of them, but one pass does not use it, which weakens their relation. "
                         "Set max_iter='auto'."
                     )
-                    note(self.events, survey.labels[j], "", message, loud=True)
+                    note(self.events, dataset.labels[j], "", message, loud=True)
 
     def report_unfilled(self) -> None:
         """Log the columns that predict nothing or stay unfilled, loudly where gaps remain."""
-        survey = self.survey
-        for j, column in enumerate(survey.schema.columns):
-            gaps, message = survey.cells[j] > 0, ""
+        dataset = self.dataset
+        for j, column in enumerate(dataset.schema.columns):
+            gaps, message = dataset.cells[j] > 0, ""
             blank = is_blank(self.choices.named.get(column.label, self.choices.common))
             if not column.modelled:
                 message = UNMODELLED[column.kind]
-            elif j in self.crowded and j not in survey.cluster_columns:
+            elif j in self.crowded and j not in dataset.cluster_columns:
                 sampled = " and its gaps are sampled from its observed values"
                 message = (
                     f"With {len(column.levels)} levels, by default it predicts nothing"
@@ -195,12 +208,14 @@ class Assignment:
                     "Merge levels, or name it as cluster."
                 )
                 # If it names units with several rows each, their likeness is lost.
-                gaps = gaps or (any(survey.cells) and len(column.levels) < len(survey.marked) / 1.5)
+                gaps = gaps or (
+                    any(dataset.cells) and len(column.levels) < len(dataset.marked) / 1.5
+                )
             elif gaps and not self.filled[j] and not blank:
                 message = "No block, formula or visit imputes it, so its gaps stay."
                 # Leaving a column out of blocks or visit_sequence is plainly meant.
-                gaps = survey.settings.blocks is None and not any(
-                    j in b.members for b in survey.blocks
+                gaps = dataset.settings.blocks is None and not any(
+                    j in b.members for b in dataset.blocks
                 )
             if message:
                 note(self.events, column.label, "", message, loud=gaps and not blank)

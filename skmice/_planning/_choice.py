@@ -4,13 +4,13 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, clone
 
+from skmice._numerics._multilevel._grouping import Grouping
 from skmice._planning._blocks import Block
-from skmice._planning._clusters import two_level_default
 from skmice._planning._settings import Settings, as_dict
 from skmice._table import Column
 from skmice._utils._checks import suggest
 from skmice._utils._types import Array, Label
-from skmice.methods import Method, get_method
+from skmice.methods import Method, TwoLevelBin, get_method
 
 BUILT_IN = {"numeric": "pmm", "binary": "logreg", "ordinal": "polr", "nominal": "polyreg"}
 # Above this many levels the default is matching; above the second, a column is not even coded.
@@ -121,3 +121,11 @@ def _copy(spec: Any) -> Method:
     elif hasattr(spec, "predict"):
         remedy = "Wrap a scikit-learn model in skmice.methods.EstimatorMatching."
     raise ValueError(f"{spec!r} is not an imputation method. {remedy}")
+
+
+def two_level_default(column: Column, values: Array, clusters: Array) -> str | Method:
+    """Return the default method, given the column's numbers or codes and the cluster codes."""
+    if Grouping(clusters, clusters.max() + 1).describes_clusters(values):
+        return "2lonly.pmm"
+    # Cluster means let a relation between clusters differ from that within them.
+    return TwoLevelBin(cluster_means=True) if column.kind == "binary" else "2l.pmm"

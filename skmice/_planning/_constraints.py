@@ -15,7 +15,6 @@ from skmice._planning._settings import Settings, by_column
 from skmice._table import Column, Schema, encode_value
 from skmice._table._families import TIMES
 from skmice._utils._checks import position_of
-from skmice._utils._types import Array
 
 
 def read_constraints(
@@ -109,18 +108,3 @@ def _read_limit(
     if limit.kind != "empty" and (limit.kind, limit.levels) != (column.kind, column.levels):
         raise ValueError(f"{setting} names {limit.label!r}, whose values are of another kind.")
     return Limit(none, other, observed_only=not filled[other])
-
-
-def check_bounds(constraints: dict[int, Constraints], columns: list[Column], values: Array) -> None:
-    """Refuse a gap whose given limits leave no room."""
-    for j, constraint in constraints.items():
-        if constraint.bounds is not None:
-            lower, upper = (
-                b.value if b.column is None else values[:, b.column] for b in constraint.bounds
-            )
-            crossed = np.isnan(values[:, j]) & (lower > upper)
-            if crossed.any():
-                raise ValueError(
-                    f"bounds[{columns[j].label!r}] has its lower limit above its upper one in row "
-                    f"{crossed.argmax()}. Correct the limits in that row."
-                )

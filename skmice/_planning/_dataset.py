@@ -1,10 +1,12 @@
 """First stage of planning: what the table holds, read in the light of the settings."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skmice._engine._row_checks import check_clusters
 from skmice._engine._rules import try_rule
 from skmice._planning._blocks import make_blocks
 from skmice._planning._choice import Choices, is_blank, is_passive
@@ -39,7 +41,7 @@ from skmice._utils._types import Array, Table, lazy
 _SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
 
 
-class Survey:
+class Dataset:
     """The encoded table, its cells to impute, and the settings keyed by position."""
 
     def __init__(self, settings: Settings, table: Table, given: RowSettings) -> None:
@@ -60,6 +62,7 @@ class Survey:
         self.missing = self.data.missing()
         self.incomplete = np.flatnonzero(self.missing.any(axis=0)).tolist()
         self.marked = marked_cells(given.where, table, self.missing)
+        self.only_gaps = given.where is None
         self.cells = np.count_nonzero(self.marked, axis=0).tolist()
         self.init = start_values(given.init, table, self.schema, self.missing)
         check_clusters(self.cluster_columns, self.labels, self.missing)
@@ -157,14 +160,18 @@ class Survey:
             columns[j] = constant_column(columns[j], value)
         return constants
 
-    def blank(self, j: int, rows: Array) -> None:
-        """Have some recorded cells computed anew."""
-        values = self.data.values.copy(order="F")
-        values[rows, j] = np.nan
-        self.data = Encoded(values, self.data.foreign)
-        self.training = self.data if self.rows is None else self.data.take(self.rows)
-        self.marked[rows, j] = self.missing[rows, j] = True
-        self.cells[j] = int(np.count_nonzero(self.marked[:, j]))
+    def changed(self, blank: dict[int, Array], mark: dict[int, Array]) -> "Dataset":
+        """Return a copy with some rows of some columns made gaps, and some marked for imputing."""
+        new = copy.copy(self)
+        new.marked, new.missing = self.marked.copy(), self.missing.copy()
+        new.data = Encoded(self.data.values.copy(order="F"), self.data.foreign)
+        for j, rows in blank.items():
+            new.data.values[rows, j], new.missing[rows, j] = np.nan, True
+        for j, rows in mark.items():
+            new.marked[rows, j] = True
+        new.training = new.data if self.rows is None else new.data.take(self.rows)
+        new.cells = np.count_nonzero(new.marked, axis=0).tolist()
+        return new
 
     def started(self, variables: list[int], limit: int | None = None) -> pd.DataFrame:
         """Decode training columns with each gap given some observed value, the same every time."""
@@ -196,13 +203,3 @@ def _shuffled(table: Array, columns: list[Column]) -> pd.DataFrame:
         if column.levels:  # a passive column may have levels that were never recorded
             shuffled[:, j] = np.random.default_rng(j).integers(len(column.levels), size=len(rows))
     return plain_frame(np.vstack([values, shuffled]), columns)
-
-
-def check_clusters(clusters: set[int], labels: list[Any], missing: Array) -> None:
-    """Refuse a row without a cluster id."""
-    for j in clusters:
-        if missing[:, j].any():
-            raise ValueError(
-                f"The cluster column {labels[j]!r} has no id in row {missing[:, j].argmax()}. "
-                "Give every row an id (one of its own if unknown), or drop such rows."
-            )

@@ -1,56 +1,24 @@
 """Steps that serve only some rows: columns drawn together, and parents drawn by stratum."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from skmice._design._layout import Layout, make_task
+from skmice._design._layout import Layout
+from skmice._engine._narrowing import codes_of, with_codes, with_dependents, without
 from skmice._engine._plan import Constraints, Step
 from skmice._engine._rules import Rule
 from skmice._engine._strata import ANSWERED, Gate, Stratum, shown
+from skmice._protocol._base import traits_of
 from skmice._utils._types import Array
 from skmice.methods import Sample
-from skmice.methods._multilevel._cluster_level import ClusterLevelMethod
 
 # Joint moves may make a sweep this many times longer, at most.
 _MOST_STEPS_PER_COLUMN = 3
 _MOST_STRATA = 12
 # A method that copies values can learn from one row; one that adds noise needs its variance.
 _LEAST_ROWS_FOR_NOISE = 10
-
-
-def codes_of(step: Step, layout: Layout) -> Array:
-    """Return the code of each variable in a step's model."""
-    codes = np.zeros(len(layout.kinds), dtype=np.int8)
-    codes[layout.source[step.task.inputs[1:]]] = step.task.codes
-    return codes
-
-
-def _with_codes(step: Step, codes: Array, layout: Layout) -> Step:
-    task = step.task
-    return replace(step, task=make_task(layout, task.targets, codes, task.cluster, task.tol))
-
-
-def without(step: Step, variables: Collection[int], layout: Layout) -> Step:
-    """Return a step whose model does not read some variables."""
-    if not len(variables):
-        return step
-    codes = codes_of(step, layout)
-    codes[list(variables)] = 0
-    if step.terms and set(step.terms.inputs) & set(variables):
-        codes[step.terms.first : step.terms.first + len(step.terms.names)] = 0
-        step = replace(step, terms=None)
-    return _with_codes(step, codes, layout)
-
-
-def with_dependents(
-    variables: Collection[int], upstream: dict[int, set[int]], constraints: dict[int, Constraints]
-) -> list[int]:
-    """Add the passive columns and follow-ups that give some variables away, and their flags."""
-    found = [*variables, *(j for j, inputs in upstream.items() if inputs & set(variables))]
-    flags = (constraints[j].indicator for j in found if j in constraints)
-    return [*found, *(flag for flag in flags if flag is not None)]
 
 
 def joint_moves(
@@ -99,7 +67,7 @@ def yielding_to(moves: list[Step], step: Step, constraints: dict[int, Constraint
     """
     j, own = step.task.targets[0], constraints.get(step.task.targets[0], Constraints())
     ruled = own.applies or any(limit.column is not None for limit in own.bounds or ())
-    if ruled or not step.main or isinstance(step.method, ClusterLevelMethod):
+    if ruled or not step.main or (step.method and traits_of(step.method).one_per_cluster):
         return step
     tails = [move.lacking[1:] for move in moves]
     opened = (move.lacking for move in moves if move.task.targets == [j] == move.lacking[:1])
@@ -109,7 +77,8 @@ def yielding_to(moves: list[Step], step: Step, constraints: dict[int, Constraint
 def _can_move(step: Step) -> bool:
     method = step.method
     alone = len(step.task.targets) == 1 and not step.siblings
-    return alone and not (method is None or isinstance(method, Sample) or method._needs_predictors)
+    traits = method and traits_of(method)
+    return alone and traits is not None and not (traits.marginal or traits.needs_predictors)
 
 
 def gates_of(
@@ -151,7 +120,7 @@ def by_stratum(
         for gate, shows in zip(gates, pattern, strict=True):
             for j, _ in gate:
                 codes[j] = offered[j] if shows == ANSWERED else 0
-        own = _with_codes(step, codes, layout)
+        own = with_codes(step, codes, layout)
         stratum = Stratum(gates, patterns, index, several and ANSWERED not in pattern)
         seen = values[rows[stratum.of(values, rows) == index], step.task.targets[0]]
         settled = ANSWERED in pattern and not np.ptp(seen)  # no model is surer than that

@@ -60,25 +60,3 @@ def differing_rows(
             slack = max(slack, 0.5)
     wrong = rows[~(np.abs(computed - recorded[rows]) <= slack)]
     return wrong, len(wrong) <= _TYPING_ERRORS * len(rows)
-
-
-def stale_cells(rules: dict[int, Rule], changing: Array, missing: Array) -> dict[int, Array]:
-    """Return, by column, the rows in which a value is recorded although an input changes.
-
-    ``rules`` has inputs first, and ``changing`` marks the cells that will be filled.
-    """
-    changing, found = changing.copy(), {}
-    for j, rule in rules.items():
-        stale = changing[:, rule.inputs].any(axis=1) & ~missing[:, j]
-        if stale.any():
-            found[j] = np.flatnonzero(stale)
-            changing[:, j] |= stale
-    return found
-
-
-def stale_message(count: int) -> str:
-    """Explain why recorded cells change."""
-    return (
-        f"It has a value in {count} rows that lack one of its inputs, as when a sum skips gaps, "
-        "so it is computed anew there. Blank it in those rows to confirm that."
-    )

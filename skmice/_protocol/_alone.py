@@ -1,14 +1,15 @@
 """Set up one method for use outside an imputer: predictors, targets, clusters."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmice._design._layout import Layout, Task, learn_layout, make_task
-from skmice._design._workspace import Workspace
-from skmice._protocol._names import refuse_kind
+from skmice._design._training import TrainingWorkspace
+from skmice._design._workspace import ServingWorkspace, Workspace
+from skmice._protocol._kinds import refuse_kind
 from skmice._table import (
     Column,
     Encoded,
@@ -23,9 +24,6 @@ from skmice._table import (
 from skmice._utils._checks import warn
 from skmice._utils._storage import record
 from skmice._utils._types import Array, Table
-
-if TYPE_CHECKING:
-    from skmice._protocol._base import Method
 
 DEFAULT_TOL = 1e-5
 
@@ -48,7 +46,7 @@ class Problem:
         if self.cluster:
             parts.append(encode(_group_frame(groups, len(table)), Schema(self.cluster, True)))
         columns = [*self.schema.columns, *self.targets, *self.cluster]
-        return Workspace(columns, self.layout, join(parts), serving=True)
+        return ServingWorkspace(columns, self.layout, join(parts))
 
     def decode(self, draws: Array) -> Array:
         """Return draws in the targets' own values, one column each."""
@@ -57,7 +55,9 @@ class Problem:
         return pd.DataFrame(decoded).to_numpy(copy=True)
 
 
-def learn_problem(method: "Method", table: Table, y: Any, groups: Any) -> tuple[Problem, Workspace]:
+def learn_problem(
+    method: Any, table: Table, y: Any, groups: Any, takes_clusters: bool
+) -> tuple[Problem, TrainingWorkspace]:
     """Describe the training data of a lone method."""
     schema, outcome = learn_schema(table), as_frame(y, len(table), "y")
     if outcome.shape[1] > 1 and not method.joint:
@@ -65,7 +65,7 @@ def learn_problem(method: "Method", table: Table, y: Any, groups: Any) -> tuple[
     targets = [_learn_target(method, label, series) for label, series in outcome.items()]
     parts = [_encode_predictors(table, schema), encode(outcome, Schema(targets, True))]
     cluster = []
-    if method.two_level or (groups is not None and method._takes_clusters):
+    if method.two_level or (groups is not None and takes_clusters):
         ids = _group_frame(groups, len(table))
         cluster = learn_schema(ids, coded=[0]).columns
         parts.append(encode(ids, Schema(cluster, True)))
@@ -74,11 +74,11 @@ def learn_problem(method: "Method", table: Table, y: Any, groups: Any) -> tuple[
     layout = learn_layout(columns, data.values, uncoded=[] if at is None else [at])
     codes = np.array([j < p and not flat for j, flat in enumerate(layout.constant)], dtype=int)
     task = make_task(layout, list(range(p, p + len(targets))), codes, at, DEFAULT_TOL)
-    space = Workspace(columns, layout, data, serving=False)
+    space = TrainingWorkspace(columns, layout, data)
     return Problem(schema, targets, cluster, layout, task), space
 
 
-def _learn_target(method: "Method", label: Any, series: pd.Series) -> Column:
+def _learn_target(method: Any, label: Any, series: pd.Series) -> Column:
     if series.isna().all():
         raise ValueError(f"Column {label!r} of y is all NaN, so there is nothing to learn from.")
     column = learn_column(label, series)

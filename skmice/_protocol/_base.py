@@ -1,5 +1,6 @@
 """The base class of imputation methods, which also makes each usable on its own."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,8 +10,12 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmice._numerics._noise import KeyedNoise, entropy_from, generator, row_keys, salted
+from skmice._numerics._noise_streams import LONE_METHOD
 from skmice._protocol._alone import Problem, learn_problem
 from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._kinds import is_built_in
+from skmice._protocol._traits import Traits
+from skmice._protocol._view import View
 from skmice._table import as_table, check_columns, check_input_features, for_output
 from skmice._utils._checks import warn
 from skmice._utils._storage import StoredEstimator
@@ -18,7 +23,6 @@ from skmice._utils._types import Array, Model, Table
 
 ANY_KIND = ("numeric", "binary", "ordinal", "nominal")
 CATEGORICAL = ("binary", "ordinal", "nominal")
-_SALT = 1
 
 
 class Method(TransformerMixin, StoredEstimator):
@@ -71,14 +75,7 @@ class Method(TransformerMixin, StoredEstimator):
     joint: ClassVar[bool] = False
     needs_joint_gaps: ClassVar[bool] = False
     two_level: ClassVar[bool] = False
-    # False frees a large model as soon as it has drawn, and leaves ``context.previous`` None.
-    _reads_previous: ClassVar[bool] = True
-    # True if visits to a small table are so short that workers would only slow them.
-    _quick: ClassVar[bool] = False
-    # True if the method uses clusters when they are given, though it does not need them.
-    _takes_clusters: ClassVar[bool] = False
-    # True if the method cannot do without some of its predictors.
-    _needs_predictors: ClassVar[bool] = False
+    _traits: Traits = Traits()
 
     def __init__(self, *, random_state: Any = None) -> None:
         self.random_state = random_state
@@ -87,8 +84,6 @@ class Method(TransformerMixin, StoredEstimator):
         super().__init_subclass__(**kwargs)
         if "name" not in vars(cls):
             cls.name = cls.__name__
-        if not cls.__module__.startswith("skmice."):  # a user's subclass may do anything
-            cls._quick, cls._reads_previous = False, True
 
     def fit_model(self, context: FitContext) -> Model:
         """Learn from the observed rows and draw the model's parameters.
@@ -118,10 +113,6 @@ class Method(TransformerMixin, StoredEstimator):
     def check_data(self, context: FitContext) -> None:
         """Raise ``ValueError`` if the data do not suit the method. Called once, before any work."""
 
-    def _needs_data_check(self) -> bool:
-        """Whether ``check_data`` is worth the design matrix that it needs."""
-        return type(self).check_data is not Method.check_data
-
     def fit(self, X: Table, y: Any, *, groups: Any = None) -> Self:
         """Learn from the rows in which ``y`` is observed, and draw the model's parameters.
 
@@ -143,7 +134,7 @@ class Method(TransformerMixin, StoredEstimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         table = as_table(X)
-        problem, space = learn_problem(self, table, y, groups)
+        problem, space = learn_problem(self, table, y, groups, self._traits.takes_clusters)
         entropy = entropy_from(getattr(self, "random_state", None))
         label = ", ".join(repr(column.label) for column in problem.targets)
 
@@ -151,7 +142,7 @@ class Method(TransformerMixin, StoredEstimator):
             if loud:
                 warn(f"Column {label}: {message}")
 
-        context = FitContext._of_observed(space, problem.task, generator(entropy), log)
+        context = FitContext(View.observed(space, problem.task), generator(entropy), log)
         for target in context.targets:
             self.check_settings(target)
         self.check_data(context)
@@ -180,8 +171,8 @@ class Method(TransformerMixin, StoredEstimator):
         check_columns(self, table, problem.schema)
         space = problem.workspace(table, groups)
         keys = row_keys(space.values, *problem.layout.key_grid, space.data.foreign)
-        noise = KeyedNoise(keys, salted(self._entropy, _SALT))
-        context = DrawContext(space, problem.task, np.arange(len(space)), self.model_, noise)
+        noise = KeyedNoise(keys, salted(self._entropy, LONE_METHOD))
+        context = DrawContext(View(space, problem.task, np.arange(len(space))), self.model_, noise)
         return for_output(self, problem.decode(np.asarray(self.draw(context), dtype=float)))
 
     def fit_transform(self, X: Table, y: Any = None, *, groups: Any = None) -> Array:
@@ -201,3 +192,11 @@ class Method(TransformerMixin, StoredEstimator):
         if self.kinds == ("binary",):
             tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
+
+
+def traits_of(method: Method) -> Traits:
+    """Return a method's traits. A user's subclass may do anything, so it promises no savings."""
+    traits = method._traits
+    if is_built_in(type(method)):
+        return traits
+    return replace(traits, quick=False, reads_previous=True, checks_data=True)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._design._layout import Layout, Task
-from skmice._design._workspace import Workspace
+from skmice._design._layout import Layout
 from skmice._numerics._noise import Noise
+from skmice._protocol._view import View
 from skmice._table import Column, encode_value, plain_frame
 from skmice._utils._checks import position_of
 from skmice._utils._types import Array, Label, Model, lazy
@@ -71,43 +71,40 @@ class Rows:
     (2, 1) [2]
     """
 
-    def __init__(self, space: Workspace, task: Task, rows: Array) -> None:
-        self._space, self._task, self._rows = space, task, rows
+    def __init__(self, view: View) -> None:
+        self._view = view
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._view.rows)
 
     @lazy
     def rows(self) -> Array:
         """Positions of these rows in the table that was passed in."""
-        positions = self._space.positions
-        return self._rows if positions is None else positions[self._rows]
+        positions = self._view.positions
+        return self._view.rows if positions is None else positions[self._view.rows]
 
     @lazy
     def targets(self) -> list[Target]:
         """The columns to impute."""
-        return [Target(self._space.columns[j], self._space.layout, j) for j in self._task.targets]
+        return [
+            Target(self._view.columns[j], self._view.layout, j) for j in self._view.task.targets
+        ]
 
     @lazy
     def target(self) -> Target:
         """The column to impute, or the first of a block."""
-        j = self._task.targets[0]
-        return Target(self._space.columns[j], self._space.layout, j)
+        j = self._view.task.targets[0]
+        return Target(self._view.columns[j], self._view.layout, j)
 
     @lazy
     def y(self) -> Array:
         """The target in its own units, or its codes; (n, k) for a block. NaN where unobserved."""
-        block = self._space.values[self._rows[:, None], self._task.targets]
-        return block if len(self._task.targets) > 1 else block[:, 0]
+        return self._view.targets()
 
     @lazy
     def X(self) -> Array:
         """The standardised predictors, shape (n, p), without an intercept."""
-        return self._design(self._task.inputs[1:]).astype(np.float64, copy=False)
-
-    def _design(self, columns: Array) -> Array:
-        """Some design columns of these rows, in the working precision."""
-        return self._space.design.take(self._rows, axis=0).take(columns, axis=1)
+        return self._view.design(self._view.task.inputs[1:]).astype(np.float64, copy=False)
 
     def linear(self, coef: Array) -> Array:
         """Return ``coef[0] + X @ coef[1:]``; ``coef`` has shape (p + 1,) or (p + 1, k).
@@ -115,75 +112,76 @@ class Rows:
         Prefer this to the product itself: it does not copy X, and for new rows
         its rounding does not depend on the batch.
         """
-        return self._space.linear(self._task.inputs, coef, self._rows)
+        return self._view.linear(coef)
 
     @property
     def n_predictors(self) -> int:
         """The number of columns of X."""
-        return len(self._task.codes)
+        return len(self._view.task.codes)
 
     @property
     def predictor_codes(self) -> Array:
         """The predictor matrix's code for each column of X."""
-        return self._task.codes
+        return self._view.task.codes
 
     @lazy
     def predictor_names(self) -> list[str]:
         """A name for each column of X: the label, followed by the level for a category."""
-        return [self._space.layout.names[c] for c in self._task.inputs[1:]]
+        return [self._view.layout.names[c] for c in self._view.task.inputs[1:]]
 
     @lazy
     def predictor_labels(self) -> list[Label]:
         """The label of the table column, or the formula term, behind each column of X."""
-        return [self._space.layout.labels[j] for j in self._sources]
+        return [self._view.layout.labels[j] for j in self._view.sources]
 
     @lazy
     def predictor_kinds(self) -> list[str]:
         """The kind of the column behind each column of X, or ``"term"``."""
-        return [self._space.layout.kinds[j] for j in self._sources]
-
-    @lazy
-    def _sources(self) -> Array:
-        return self._space.layout.source[self._task.inputs[1:]]
+        return [self._view.layout.kinds[j] for j in self._view.sources]
 
     @property
     def predictor_center(self) -> Array:
         """``X * predictor_scale + predictor_center`` is in the original units."""
-        return self._space.layout.center[self._task.inputs[1:]]
+        return self._view.layout.center[self._view.task.inputs[1:]]
 
     @property
     def predictor_scale(self) -> Array:
         """See ``predictor_center``."""
-        return self._space.layout.scale[self._task.inputs[1:]]
+        return self._view.layout.scale[self._view.task.inputs[1:]]
 
     @property
     def cluster_labels(self) -> list[Any]:
         """The clusters seen in training. Empty without a cluster column."""
-        return [] if self._task.cluster is None else self._space.columns[self._task.cluster].levels
+        return (
+            []
+            if self._view.task.cluster is None
+            else self._view.columns[self._view.task.cluster].levels
+        )
 
     @lazy
     def clusters(self) -> Array | None:
         """Each row's index in ``cluster_labels``; new clusters are numbered on from there."""
-        j = self._task.cluster
+        j = self._view.task.cluster
         if j is None:
             return None
-        codes = self._space.values[:, j].copy()
-        if j in self._space.data.foreign:
-            rows, hashes = self._space.data.foreign[j]
+        codes = self._view.given[:, j].copy()
+        if j in self._view.data.foreign:
+            rows, hashes = self._view.data.foreign[j]
             codes[rows] = len(self.cluster_labels) + np.unique(hashes, return_inverse=True)[1]
-        return codes[self._rows].astype(np.intp)
+        return codes[self._view.rows].astype(np.intp)
 
     def column(self, label: Label) -> Array:
         """Return the current numbers or codes of any column of the table."""
-        labels = [column.label for column in self._space.columns]
-        return self._space.current(position_of(label, labels, "A method"))[self._rows]
+        labels = [column.label for column in self._view.columns]
+        return self._view.current(position_of(label, labels, "A method"))
 
     def table(self, *, original: bool = False) -> pd.DataFrame:
         """Return these rows with the user's labels and values: as now completed, or as given."""
-        space = self._space
-        every = range(len(space.columns))
-        values = space.values if original else np.column_stack([space.current(j) for j in every])
-        return plain_frame(values[self._rows], space.columns)
+        view = self._view
+        if original:
+            return plain_frame(view.given[view.rows], view.columns)
+        values = np.column_stack([view.current(j) for j in range(len(view.columns))])
+        return plain_frame(values, view.columns)
 
 
 class FitContext(Rows):
@@ -214,47 +212,30 @@ class FitContext(Rows):
 
     def __init__(
         self,
-        space: Workspace,
-        task: Task,
-        rows: Array,
+        view: View,
         rng: np.random.Generator,
         log: Log,
         previous: Model | None = None,
         last_sweep: bool = True,
+        others: View | None = None,
     ) -> None:
-        self._space, self._task, self._rows, self._log = space, task, rows, log
+        self._view, self._log, self._others = view, log, others
         self.rng, self.previous, self.last_sweep = rng, previous, last_sweep
-        self._complement: Array | None = None
-
-    @classmethod
-    def _of_observed(cls, space: Workspace, task: Task, *rest: Any) -> "FitContext":
-        if len(task.targets) > 1:
-            seen = ~np.isnan(space.values[:, task.targets]).all(axis=1)
-            return cls(space, task, np.flatnonzero(seen), *rest)
-        rows, y = space.observed(task.targets[0])
-        context = cls(space, task, rows, *rest)
-        vars(context).update(y=y, _complement=space.gaps[task.targets[0]])
-        return context
 
     @lazy
     def others(self) -> Rows:
         """The rows whose target (for a block, every target) is missing."""
-        rows = self._space.gaps[self._task.targets[0]]
-        for j in self._task.targets[1:]:
-            rows = np.intersect1d(rows, self._space.gaps[j], assume_unique=True)
-        return Rows(self._space, self._task, rows)
+        return Rows(self._others or self._view.missing())
 
-    @lazy
+    @property
     def cross_product(self) -> Array:
         """The cross-product of [1, X, T], where T is the target, coded like a predictor."""
-        return self._space.cross(self._task.columns, self._rows, self._complement)
+        return self._view.cross_product()
 
     def subset(self, index: Array) -> "FitContext":
         """Return the context of some of these rows, chosen by mask or position. Repeats count."""
-        rows = self._rows[index]
-        return FitContext(
-            self._space, self._task, rows, self.rng, self._log, self.previous, self.last_sweep
-        )
+        view = self._view.at(self._view.rows[index])
+        return FitContext(view, self.rng, self._log, self.previous, self.last_sweep)
 
     def bootstrap(self) -> "FitContext":
         """Return the context of a sample of these rows, drawn with replacement."""
@@ -289,34 +270,34 @@ class DrawContext(Rows):
     (3, 1)
     """
 
-    lower: Array | None = None
-    upper: Array | None = None
-    # A method that copies the target from table rows may name them, which stores in less space.
-    _donors: Array | None = None
-
     def __init__(
-        self, space: Workspace, task: Task, rows: Array, model: Model, noise: Noise
+        self,
+        view: View,
+        model: Model,
+        noise: Noise,
+        limits: tuple[Array | None, Array | None] = (None, None),
+        seeds: Array | None = None,
     ) -> None:
-        self._space, self._task, self._rows = space, task, rows
-        self.model, self._noise = model, noise
+        self._view, self.model, self._noise, self._seeds = view, model, noise, seeds
+        self.lower, self.upper = limits
 
     @property
     def new_rows(self) -> bool:
         """Whether the recipients come from ``transform`` and not from the training run."""
-        return self._space.serving
+        return self._view.serving
 
     @lazy
     def y(self) -> Array:
         """What is known of the target: NaN in every cell that is to be drawn."""
-        known = Rows(self._space, self._task, self._rows).y
+        known = self._view.targets()
         return np.full(len(self), np.nan) if known.ndim == 1 else known
 
     @lazy
     def others(self) -> Rows:
         """The rows of the same table or batch that are not recipients."""
-        rest = np.ones(len(self._space), dtype=bool)
-        rest[self._rows] = False
-        return Rows(self._space, self._task, np.flatnonzero(rest))
+        rest = np.ones(len(self._view.given), dtype=bool)
+        rest[self._view.rows] = False
+        return Rows(self._view.at(np.flatnonzero(rest)))
 
     def uniform(self, width: int | None = None) -> Array:
         """Return fresh uniform numbers: shape (n,), or (n, width)."""
@@ -328,19 +309,19 @@ class DrawContext(Rows):
 
     def cluster_uniform(self, width: int | None = None) -> Array:
         """Like :meth:`uniform`, but the rows of a cluster share their numbers, in any batch."""
-        j = self._task.cluster
+        j = self._view.task.cluster
         if j is None:
             raise ValueError("cluster_uniform needs a cluster column; set cluster.")
-        keys = np.nan_to_num(self._space.values[:, j]).astype(np.uint64)
-        if j in self._space.data.foreign:
-            rows, hashes = self._space.data.foreign[j]
+        keys = np.nan_to_num(self._view.given[:, j]).astype(np.uint64)
+        if j in self._view.data.foreign:
+            rows, hashes = self._view.data.foreign[j]
             keys[rows] = hashes
-        return self._noise.shared(keys[self._rows]).uniform(width)
+        return self._noise.shared(keys[self._view.rows]).uniform(width)
 
-    @lazy
     def _cluster_seeds(self) -> Array:
-        """A number that a cluster's rows share, and keep when they are drawn again."""
-        return self.cluster_uniform()
+        if self._seeds is None:
+            self._seeds = self.cluster_uniform()
+        return self._seeds
 
     def subset(self, index: Array, attempt: int = 0) -> "DrawContext":
         """Return the context of the recipients at some positions, with noise of its own.
@@ -348,10 +329,24 @@ class DrawContext(Rows):
         Each ``attempt`` has independent noise, and none disturbs this context's,
         so a rejection loop may end as soon as its batch is done.
         """
-        noise = self._noise.subset(index, attempt)
-        part = DrawContext(self._space, self._task, self._rows[index], self.model, noise)
-        if self.lower is not None and self.upper is not None:
-            part.lower, part.upper = self.lower[index], self.upper[index]
-        for name in vars(self).keys() & {"y", "_cluster_seeds"}:
-            vars(part)[name] = vars(self)[name][index]
-        return part
+        lower, upper, seeds = (
+            None if entries is None else entries[index]
+            for entries in (self.lower, self.upper, self._seeds)
+        )
+        view, noise = self._view.at(self._view.rows[index]), self._noise.subset(index, attempt)
+        return DrawContext(view, self.model, noise, (lower, upper), seeds)
+
+
+def view_of(rows: Rows) -> View:
+    """Return the internal view of a context, which may change between releases."""
+    return rows._view
+
+
+def refocused(context: FitContext, view: View, last_sweep: bool) -> FitContext:
+    """Return the context of another model within the same visit."""
+    return FitContext(view, context.rng, context._log, None, last_sweep)
+
+
+def cluster_seeds(context: DrawContext) -> Array:
+    """Return a number that a cluster's rows share, and keep when they are drawn again."""
+    return context._cluster_seeds()

@@ -1,22 +1,8 @@
-"""The table of method names."""
+"""Methods by name."""
 
-import functools
-import sys
-from typing import TYPE_CHECKING, NoReturn
-
-from skmice._table import Column
+from skmice._protocol._base import Method
+from skmice._protocol._kinds import BY_NAME
 from skmice._utils._checks import suggest
-
-if TYPE_CHECKING:
-    from skmice._protocol._base import Method
-
-
-@functools.cache
-def _classes() -> "dict[str, type[Method]]":
-    package = sys.modules["skmice.methods"]
-    members = (getattr(package, name) for name in package.__all__)
-    # A class without a name of its own needs arguments, so a string cannot stand for it.
-    return {c.name: c for c in members if getattr(c, "name", "") and c.name != c.__name__}
 
 
 def method_names() -> list[str]:
@@ -32,10 +18,10 @@ def method_names() -> list[str]:
     >>> "norm.boot" in method_names()
     True
     """
-    return sorted(_classes())
+    return sorted(BY_NAME)
 
 
-def get_method(name: str) -> "Method":
+def get_method(name: str) -> Method:
     """Build the method that a name stands for, with its default parameters.
 
     Parameters
@@ -53,22 +39,7 @@ def get_method(name: str) -> "Method":
     >>> get_method("norm_boot")
     NormBoot()
     """
-    found = _classes().get(name.replace("_", "."))
+    found = BY_NAME.get(name.replace("_", "."))
     if found is None:
-        raise ValueError(f"There is no method named {name!r}. {suggest(name, _classes())}")
+        raise ValueError(f"There is no method named {name!r}. {suggest(name, BY_NAME)}")
     return found()
-
-
-def refuse_kind(method: "Method", column: Column) -> NoReturn:
-    """Raise the error for a method that cannot impute a kind of column."""
-    able = [
-        name
-        for name, c in sorted(_classes().items())
-        if column.kind in c.kinds and (c.two_level, c.joint) == (method.two_level, method.joint)
-    ]
-    coded = " If its numbers are codes, list it in categorical_features."
-    raise ValueError(
-        f"Method {method.name!r} cannot impute column {column.label!r}, which is {column.kind}. "
-        f"Use one of: {', '.join(able) or 'the single-column methods'}."
-        + (coded if column.kind == "numeric" else "")
-    )

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from skmice._engine._job import Job, Stream
 from skmice._engine._plan import Plan, Step
 from skmice._engine._stream import start
+from skmice._engine._visit._fitting import fit_context
 from skmice._numerics._noise import generator
 from skmice._numerics._splines import curved_terms
 from skmice._table import decode
@@ -75,12 +76,12 @@ def make_report(job: Job, streams: list[Stream], nks: list[int], replicates: int
 
 def _revisit(report: Report, job: Job, stream: Stream, replicates: int | None) -> None:
     """Add what needs the completed table."""
-    visitor = start(job, 0, stream.chain)
+    state = start(job, 0, stream.chain)
     for j, step in {step.task.targets[0]: step for step in job.plan.steps}.items():
         if j not in report.columns or not report.gaps[j] or not isinstance(step.method, Areg):
             continue
         rng = generator(job.entropy, _VALIDATION_PATH, j)
-        context, column = visitor.fit_context(step, rng, None, True, False), report.columns[j]
+        context, column = fit_context(state, step, rng, None, True, False), report.columns[j]
         if replicates:
             column.validation = validate(
                 step.method._observed(context), report.nks, replicates, rng

@@ -17,9 +17,9 @@ from skmice._engine._serving import Batch, Server
 from skmice._engine._stream import check_data
 from skmice._engine._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
 from skmice._numerics._noise import entropy_from
-from skmice._planning._dataset import Survey
+from skmice._planning._dataset import Dataset
 from skmice._planning._inputs import RowSettings
-from skmice._planning._planner import Planner
+from skmice._planning._planner import Planned, make_plan
 from skmice._planning._settings import Settings
 from skmice._table import (
     Encoded,
@@ -68,7 +68,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         check_choice("duplicates", self.duplicates, ("independent", "same"))
         check_flag("add_indicator", self.add_indicator)
 
-    def _plan(self, table: Table, given: RowSettings) -> Planner:
+    def _plan(self, table: Table, given: RowSettings) -> Planned:
         self._check_output_settings()
         check_flag("keep_imputations", self.keep_imputations)
         check_flag("warm_start", getattr(self, "warm_start", False))
@@ -85,26 +85,27 @@ class BaseImputer(ImputerMixin, StoredEstimator):
             raise ValueError("memory can only resume a run that has a seed; set random_state.")
         if self.output != "pooling":
             given.y = None
-        return Planner(Survey(self._settings(table), table, given))
+        return make_plan(Dataset(self._settings(table), table, given))
 
     def _fit(self, X: Table, given: RowSettings, *, own_draws: bool = False) -> Imputations | None:
         """Fit. The estimator changes only once nothing can fail any more."""
         table = as_table(X)
-        planner = self._plan(table, given)
-        survey, settings = planner.survey, planner.settings
+        planned = self._plan(table, given)
+        dataset, settings = planned.dataset, planned.dataset.settings
         warm = getattr(self, "warm_start", False) and self.__sklearn_is_fitted__()
         job = Job(
-            planner.plan,
-            survey.data,
-            survey.rows,
-            None if survey.marked is survey.missing else survey.marked,
-            survey.init,
+            planned.plan,
+            dataset.data,
+            dataset.rows,
+            None if dataset.only_gaps else dataset.marked,
+            dataset.init,
             settings.overimpute == "sequential",
             settings.max_stored_donors,
             self._server.entropy if warm else entropy_from(self.random_state),
-            planner.relations,
-            planner.watch,
-            survey.unknown,
+            planned.relations.start,
+            planned.relations.variables,
+            planned.watch,
+            dataset.unknown,
         )
         if warm and settings.automatic:
             job = with_sweeps(job, max(job.plan.sweeps, self.n_iter_))
@@ -118,7 +119,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         else:
             streams, slow = run_fixed(job, earlier, run)
         logs = [log for stream in streams for log in (stream.chain.events, stream.events)]
-        events = _events.merge([planner.events, *logs])
+        events = _events.merge([planned.events, *logs])
         _events.issue_warnings(events)
         mixed = {}
         if not settings.one_pass:
@@ -127,9 +128,9 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         wanted = self.keep_imputations or own_draws
         imputations = _results.trained_imputations(table, job, streams) if wanted else None
         check_columns(self, table, None)
-        self._store(job, streams, survey.incomplete, imputations)
+        self._store(job, streams, dataset.incomplete, imputations)
         self._events, self._mixed = events, mixed
-        self._gaps = np.count_nonzero(survey.missing, axis=0).tolist()
+        self._gaps = np.count_nonzero(dataset.missing, axis=0).tolist()
         return imputations
 
     def _earlier_chains(self, job: Job, m: int) -> list[Chain | None]:

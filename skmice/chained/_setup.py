@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skmice._engine._plan import Fitted, Plan
-from skmice._planning._planner import Planner
+from skmice._planning._planner import Planned
 from skmice._planning._predictors import CLUSTER
 from skmice._utils._types import Label
 
@@ -59,21 +59,23 @@ def _index(labels: list[Label]) -> pd.Index:
     return pd.Index(labels, tupleize_cols=False)
 
 
-def setup_of(planner: Planner) -> Setup:
-    """Show a planner's decisions."""
-    survey, plan = planner.survey, planner.plan
-    labels, index = survey.labels, _index(survey.labels)
-    specs = {j: v.spec for v in planner.assignment.visits if not v.siblings for j in v.targets}
-    blocks = {block.name: block.members for block in survey.blocks}
-    cells = [sum(survey.cells[j] for j in members if plan.filled[j]) for members in blocks.values()]
+def setup_of(planned: Planned) -> Setup:
+    """Show a plan's decisions."""
+    dataset, plan = planned.dataset, planned.plan
+    labels, index = dataset.labels, _index(dataset.labels)
+    specs = {j: v.spec for v in planned.assignment.visits if not v.siblings for j in v.targets}
+    blocks = {block.name: block.members for block in dataset.blocks}
+    cells = [
+        sum(dataset.cells[j] for j in members if plan.filled[j]) for members in blocks.values()
+    ]
     return Setup(
         pd.Series([specs.get(j, "") for j in range(len(labels))], index=index, dtype=object),
         predictor_matrix_of(plan),
         {name: [labels[j] for j in members] for name, members in blocks.items()},
-        [block.name for block in planner.assignment.order],
-        pd.DataFrame(survey.marked, columns=index, index=getattr(survey.table, "index", None)),
+        [block.name for block in planned.assignment.order],
+        pd.DataFrame(dataset.marked, columns=index, index=getattr(dataset.table, "index", None)),
         pd.Series(cells, index=_index(list(blocks)), dtype=int),
-        pd.Series([column.kind for column in survey.schema.columns], index=index),
+        pd.Series([column.kind for column in dataset.schema.columns], index=index),
     )
 
 

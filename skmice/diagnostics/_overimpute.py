@@ -76,7 +76,7 @@ def overimpute(
     if n_folds > len(table):
         raise ValueError(f"n_folds is {n_folds}, but the table has {len(table)} rows; lower it.")
     rng = np.random.default_rng(entropy_from(random_state))
-    schema = imputer._plan(table, RowSettings()).survey.schema
+    schema = imputer._plan(table, RowSettings()).dataset.schema
     truth = encode(table, schema).values
     chosen = _chosen(columns, table, schema, np.isnan(truth))
     # With fewer streams, even the range of the draws would cover less than the level.

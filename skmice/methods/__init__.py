@@ -2,6 +2,7 @@
 
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._protocol._kinds import register
 from skmice._protocol._names import get_method, method_names
 from skmice._utils._public import publish
 from skmice.methods._additive._areg import Areg
@@ -89,3 +90,4 @@ __all__ = [
 ]
 
 publish(__name__)
+register(c for c in map(globals().get, __all__) if isinstance(c, type) and issubclass(c, Method))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmice._protocol._context import FitContext
+from skmice._protocol._context import FitContext, view_of
 from skmice._utils._types import Array
 
 NO_POINTS = np.empty((1, 0)), np.empty(0)
@@ -30,9 +30,9 @@ def pseudo_points(context: FitContext, columns: Array) -> tuple[Array, Array]:
     if not p:
         return NO_POINTS
     # The recipients count too, unless the model is for a part of the table only.
-    design = context._space.design
-    if context._complement is None:
-        design = design.take(context._rows, axis=0)
+    design = view_of(context).matrix
+    if view_of(context).whole != "observed":
+        design = design.take(view_of(context).rows, axis=0)
     mean, sd, low, high = _summary(design)[:, columns]
     half = sd / 2
     points = spread_points(mean, np.maximum(mean - half, low), np.minimum(mean + half, high))
@@ -71,7 +71,7 @@ def _summary(design: Array) -> Array:
 
 def _nominal_spans(context: FitContext, columns: Array) -> list[slice]:
     """Find the runs of ``columns`` that are indicators of one nominal predictor."""
-    layout = context._space.layout
+    layout = view_of(context).layout
     sources = layout.source[columns].tolist()
     return [
         slice(sources.index(j), sources.index(j) + sources.count(j))

@@ -15,7 +15,8 @@ from skmice._numerics._glm._newton import TOLERANCE, Likelihood, maximize
 from skmice._numerics._regression import normal_draw
 from skmice._numerics._sampling import categorical
 from skmice._protocol._base import CATEGORICAL, Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, refocused, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
@@ -38,7 +39,7 @@ def present_levels(context: FitContext) -> tuple[Array, Array]:
 
 def transposed_design(context: FitContext, columns: Array, points: Array | None = None) -> Array:
     """Return some design columns as rows, with further cases appended."""
-    design, rows = context._space.design, context._rows
+    design, rows = view_of(context).matrix, view_of(context).rows
     extra = 0 if points is None else points.shape[1]
     Xt = np.empty((len(columns), len(rows) + extra), dtype=design.dtype)
     for start in range(0, len(rows), _GATHER_ROWS):
@@ -69,14 +70,10 @@ def earlier(context: FitContext, key: str, levels: Array | None = None) -> Array
 
 def with_predictors(context: FitContext, chosen: Array) -> FitContext:
     """Return the context of the same rows with some columns of X only, given by position."""
-    task, size = context._task, context.n_predictors + 1
+    task, size = view_of(context).task, context.n_predictors + 1
     columns = np.concatenate([[0], task.columns[chosen + 1], task.columns[size:]])
     narrow = Task(task.targets, columns, task.codes[chosen], task.cluster, task.tol)
-    part = FitContext(
-        context._space, narrow, context._rows, context.rng, context._log, None, context.last_sweep
-    )
-    part._complement = context._complement
-    return part
+    return refocused(context, view_of(context).with_task(narrow), context.last_sweep)
 
 
 def logistic_model(context: FitContext, chosen: Array | None = None) -> Model:
@@ -94,7 +91,7 @@ def logistic_model(context: FitContext, chosen: Array | None = None) -> Model:
     if len(levels) == 1:
         return constant_model(context, levels)
     factor = screen(context)
-    columns = context._task.inputs[factor.kept]
+    columns = view_of(context).task.inputs[factor.kept]
     points, weights = pseudo_points(context, columns)
     likelihood = Binary(
         transposed_design(context, columns, points),
@@ -143,7 +140,7 @@ class LevelMethod(Method):
 
     kinds: ClassVar[tuple[str, ...]] = CATEGORICAL
     continuous: ClassVar[bool] = False
-    _quick: ClassVar[bool] = True
+    _traits = Traits(quick=True, checks_data=False)
 
     def __init__(self, *, proper: bool = True, random_state: Any = None) -> None:
         self.proper = proper

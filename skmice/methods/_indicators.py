@@ -6,14 +6,14 @@ and the result would then depend on the names of the levels.
 
 import numpy as np
 
-from skmice._protocol._context import Rows
+from skmice._protocol._context import Rows, view_of
 from skmice._utils._types import Array
 
 
 def nominal_groups(context: Rows) -> list[Array]:
     """Return the columns of X that belong to each nominal predictor of three or more levels."""
     nominal = np.flatnonzero([kind == "nominal" for kind in context.predictor_kinds])
-    groups = np.split(nominal, np.flatnonzero(np.diff(context._sources[nominal])) + 1)
+    groups = np.split(nominal, np.flatnonzero(np.diff(view_of(context).sources[nominal])) + 1)
     return [group for group in groups if len(group) > 1]
 
 
@@ -24,7 +24,7 @@ def _first_level_moments(context: Rows, group: Array) -> tuple[float, float]:
 
 def with_first_levels(context: Rows, dtype: type = np.float64) -> Array:
     """Return X, followed by the indicator that each of ``nominal_groups`` lacks."""
-    X, groups = context._design(context._task.inputs[1:]), nominal_groups(context)
+    X, groups = view_of(context).design(view_of(context).task.inputs[1:]), nominal_groups(context)
     if X.itemsize > np.dtype(dtype).itemsize:
         X = X.clip(-1e38, 1e38)  # a wild value in a new row must not overflow
     if not groups:

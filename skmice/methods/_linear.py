@@ -18,7 +18,8 @@ from skmice._numerics._regression import (
 )
 from skmice._numerics._sampling import truncated_normal
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_number
 from skmice._utils._types import Array, Model
 
@@ -42,8 +43,8 @@ def left_out_in(message: str) -> list[str]:
 def screen(context: FitContext, ridge: float = 0.0) -> Factor:
     """Factor the normal equations, and log the predictors that had to be left out."""
     p, n = context.n_predictors, len(context)
-    if context._complement is None and n < 4 * p + 20:
-        n = len(np.unique(context._rows))  # repeats leave no room for a residual
+    if view_of(context).whole != "observed" and n < 4 * p + 20:
+        n = len(np.unique(view_of(context).rows))  # repeats leave no room for a residual
     factor = _factorize(context, ridge, n)
     if not isinstance(factor.kept, slice):
         names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
@@ -54,15 +55,15 @@ def screen(context: FitContext, ridge: float = 0.0) -> Factor:
 
 
 def _factorize(context: FitContext, ridge: float, distinct: int) -> Factor:
-    space, p, tol = context._space, context.n_predictors, context._task.tol
-    if space.noise > DOUBLE_NOISE:
+    view, p = view_of(context), context.n_predictors
+    single, tol = view.precision > DOUBLE_NOISE, view.task.tol
+    if single:
         with contextlib.suppress(np.linalg.LinAlgError):
-            factor = factorize(context.cross_product, p, ridge, tol, space.noise, distinct)
+            factor = factorize(context.cross_product, p, ridge, tol, view.precision, distinct)
             if not factor.close:
                 return factor
-        # Single precision cannot tell a dependent predictor from a nearly dependent one.
-        vars(context)["cross_product"] = space.exact_cross(context._task.columns, context._rows)
-    return factorize(context.cross_product, p, ridge, tol, DOUBLE_NOISE, distinct)
+    # Single precision cannot tell a dependent predictor from a nearly dependent one.
+    return factorize(view.cross_product(exact=single), p, ridge, tol, DOUBLE_NOISE, distinct)
 
 
 def regress(context: FitContext, ridge: float) -> LinearFit:
@@ -83,9 +84,9 @@ def matching_scores(context: FitContext, ridge: float) -> LinearFit | Discrimina
 
 
 def _discriminants(context: FitContext, factor: Factor) -> Discriminants | None:
-    if context.target.kind != "nominal" or len(context._task.targets) > 1:
+    if context.target.kind != "nominal" or len(view_of(context).task.targets) > 1:
         return None
-    return discriminants(context.cross_product, factor, context._space.noise)
+    return discriminants(context.cross_product, factor, view_of(context).precision)
 
 
 def log_lost_directions(context: FitContext, found: Discriminants | None) -> None:
@@ -104,11 +105,13 @@ def _regress(context: FitContext, factor: Factor) -> LinearFit:
         return LinearFit(factor, np.zeros(factor.size), 0.0, 0.0, 1)
     weights = None
     if len(cross) > factor.size + 1:
-        weights = canonical_weights(cross, factor, context._space.noise)
+        weights = canonical_weights(cross, factor, view_of(context).precision)
     fit = least_squares(cross, factor, weights)
-    if weights is None and fit.rss < 1000 * context._space.noise * cross[-1, -1]:
+    if weights is None and fit.rss < 1000 * view_of(context).precision * cross[-1, -1]:
         # The difference of sums of squares has lost its digits; the residuals have not.
-        residuals = context._design(context._task.columns[-1:])[:, 0] - context.linear(fit.coef)
+        residuals = view_of(context).design(view_of(context).task.columns[-1:])[
+            :, 0
+        ] - context.linear(fit.coef)
         fit.rss = float(residuals @ residuals)
     return fit
 
@@ -133,7 +136,7 @@ def draw_normal(context: DrawContext, mean: Array, sd: Array | float) -> Array:
 class NormalMethod(Method):
     """A method that adds normal noise to a linear prediction."""
 
-    _quick = True
+    _traits = Traits(quick=True, checks_data=False)
 
     def __init__(self, *, ridge: float = 1e-5, random_state: Any = None) -> None:
         self.ridge = ridge

@@ -5,6 +5,7 @@ import numpy as np
 from skmice._numerics._sampling import choose, spread_sample
 from skmice._protocol._base import ANY_KIND, Method
 from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._traits import Traits
 from skmice._utils._types import Array, Model
 
 
@@ -27,7 +28,7 @@ class Mean(Method):
     """
 
     name = "mean"
-    _quick = True
+    _traits = Traits(quick=True, checks_data=False)
 
     def fit_model(self, context: FitContext) -> Model:
         return {"mean": float(context.y.mean())}
@@ -57,8 +58,7 @@ class Sample(Method):
     name = "sample"
     kinds = ANY_KIND
     continuous = False
-    _reads_previous = False
-    _quick = True
+    _traits = Traits(quick=True, reads_previous=False, checks_data=False, marginal=True)
 
     def fit_model(self, context: FitContext) -> Model:
         return {"values": context.y}

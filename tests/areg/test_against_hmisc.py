@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from skmice import AregImputer
 from skmice._numerics._noise import StreamNoise
 from skmice._protocol._alone import learn_problem
+from skmice._protocol._context import view_of
 from skmice.methods import Areg, DrawContext, FitContext
 from skmice.methods._additive._model import (
     choose_basis,
@@ -53,7 +54,7 @@ def test_the_distribution_of_the_draws(name):
     rows, draws = context.others.rows, []
     for _ in range(m):
         model, noise = method.fit_model(context), StreamNoise(context.rng, len(rows))
-        draws.append(method.draw(DrawContext(context._space, context._task, rows, model, noise)))
+        draws.append(method.draw(DrawContext(view_of(context).at(rows), model, noise)))
     draws = np.array(draws) + (case["target"] == "k")  # R's codes start at 1
     sd = np.maximum(case["sd"], 0.05)
     z = (draws.mean(axis=0) - case["mean"]) / (sd * np.sqrt(1 / m + 1 / 3000))

@@ -6,9 +6,10 @@ import numpy as np
 
 from skmice._design._workspace import Workspace
 from skmice._engine._plan import Constraints, Limit
+from skmice._numerics._noise_streams import WITHIN_BOUNDS
 from skmice._numerics._sampling import truncated_normal
+from skmice._protocol._context import DrawContext, view_of
 from skmice._utils._types import Array
-from skmice.methods import DrawContext
 
 _ATTEMPTS = 50
 
@@ -62,21 +63,21 @@ def draw_within(
         if not len(left):
             return draws
         if attempt < _ATTEMPTS:
-            draws[left] = draw(context.subset(left, 1 + attempt))
+            draws[left] = draw(context.subset(left, WITHIN_BOUNDS[attempt]))
     log(
         "In some rows the method found no value within the bounds, so they were drawn from a "
         "normal law with the column's mean and SD, truncated to the bounds. Check the bounds."
     )
     draws[left] = _last_resort(
-        context.subset(left, 1 + _ATTEMPTS), draws[left], lower[left], upper[left]
+        context.subset(left, WITHIN_BOUNDS[_ATTEMPTS]), draws[left], lower[left], upper[left]
     )
     return draws
 
 
 def _last_resort(context: DrawContext, draws: Array, lower: Array, upper: Array) -> Array:
-    uniform = context.uniform(draws.shape[1])
+    uniform, view = context.uniform(draws.shape[1]), view_of(context)
     for k, target in enumerate(context.targets):
-        low, high, column = lower[:, k], upper[:, k], target._column
+        low, high, column = lower[:, k], upper[:, k], view.columns[view.task.targets[k]]
         if target.categorical:
             low, high = np.maximum(low, 0), np.minimum(high, len(target.levels) - 1)
             fresh = np.floor(low + uniform[:, k] * (high - low + 1))

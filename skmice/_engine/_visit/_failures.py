@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skmice.methods import FitContext, Method
+from skmice._protocol._base import Method
+from skmice._protocol._context import FitContext
 
 _NUMERICAL = (FloatingPointError, OverflowError, np.linalg.LinAlgError)
 # A method may raise one of these to give up a visit.

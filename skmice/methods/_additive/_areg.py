@@ -7,10 +7,12 @@ import numpy as np
 
 from skmice._numerics._donors._search import pick
 from skmice._numerics._donors._tricube import pick_weighted, windows
+from skmice._numerics._noise_streams import NEAREST_DONOR, WEIGHTED_DONORS
 from skmice._numerics._regression import LinearFit
 from skmice._numerics._sampling import choose, spread_sample
 from skmice._protocol._base import ANY_KIND, Method
-from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
+from skmice._protocol._traits import Traits, copied, donors_of
 from skmice._utils._checks import (
     as_list,
     check_choice,
@@ -48,8 +50,6 @@ _TWO_STAGE = "approximate bayesian"
 _RARE_ROWS = 5
 # Above this R squared the weights would reach much further than the residuals do.
 _NEAR_COPY = 0.99
-# Attempts, apart from those that the engine and the nearest-donor search use for bounds.
-_NEAREST, _WEIGHTED = -1000, -1001
 
 
 class Areg(Method):
@@ -111,7 +111,6 @@ class Areg(Method):
 
     name = "areg"
     kinds = ANY_KIND
-    _reads_previous = False
 
     def __init__(
         self,
@@ -208,12 +207,13 @@ class Areg(Method):
             return self.constraint.get(rows.target.label)
         return self.constraint
 
-    def _needs_data_check(self) -> bool:
+    @property
+    def _traits(self) -> Traits:  # type: ignore[override]
         named = any(setting is not None for setting in (self.linear, self.group, self.constraint))
-        return named or self.type == "normpmm" or type(self).check_data is not Areg.check_data
+        return Traits(reads_previous=False, checks_data=named or self.type == "normpmm")
 
     def check_data(self, context: FitContext) -> None:
-        self._check_labels([column.label for column in context._space.columns])
+        self._check_labels([column.label for column in view_of(context).columns])
         if self.type == "normpmm" and context.target.categorical:
             raise ValueError(
                 f"type='normpmm' cannot impute the categorical column {context.target.label!r}. "
@@ -225,7 +225,7 @@ class Areg(Method):
             admissible(rule, context.others, originals_of(context))
 
     def _observed(self, context: FitContext) -> Observed:
-        linear = self._linear([column.label for column in context._space.columns])
+        linear = self._linear([column.label for column in view_of(context).columns])
         return observed_of(context, linear, self.tlinear)
 
     def fit_model(self, context: FitContext) -> Model:
@@ -323,7 +323,7 @@ def _copy_weighted(context: DrawContext, scores: Array, share: float, k: int) ->
     model, pool = context.model, context.model["pool"]
 
     def uniforms(index: Array, attempt: int, width: int) -> Array:
-        return context.subset(index, _WEIGHTED - attempt).uniform(width)
+        return context.subset(index, WEIGHTED_DONORS[attempt]).uniform(width)
 
     places = pick_weighted(pool["scores"], scores, share, uniforms)
     chosen, failed, uniform = pool["order"][places], places < 0, context.uniform()
@@ -333,14 +333,13 @@ def _copy_weighted(context: DrawContext, scores: Array, share: float, k: int) ->
     values = model["values"][chosen]
     if context.lower is not None:
         failed |= (values < context.lower) | (values > context.upper)
-    if "rows" in model:
-        context._donors = model["rows"][chosen]
+    donors = model["rows"][chosen] if "rows" in model else None
     if failed.any():
-        rest = context.subset(np.flatnonzero(failed), _NEAREST)
-        values[failed] = copy_from_donors(rest, scores[failed], k)
-        if context._donors is not None:
-            context._donors[failed] = rest._donors
-    return values
+        rest = context.subset(np.flatnonzero(failed), NEAREST_DONOR[0])
+        values[failed] = nearest = copy_from_donors(rest, scores[failed], k)
+        if donors is not None:
+            donors[failed] = donors_of(nearest)
+    return values if donors is None else copied(values, donors)
 
 
 def _residual_model(context: FitContext, data: Observed, rows: Array, fit: Model) -> Model:

@@ -11,7 +11,7 @@ import pandas as pd
 from skmice._numerics._donors._search import make_pool
 from skmice._numerics._donors._tricube import tricube
 from skmice._numerics._sampling import categorical
-from skmice._protocol._context import DrawContext, FitContext, Rows
+from skmice._protocol._context import DrawContext, FitContext, Rows, view_of
 from skmice._table import plain_frame
 from skmice._utils._types import Array, Model
 
@@ -35,7 +35,7 @@ def constrained_model(context: FitContext, scores: Array) -> Model:
 
 def originals_of(rows: Rows) -> Array:
     """Return the encoded rows as they were given."""
-    return rows._space.values.take(rows._rows, axis=0)
+    return view_of(rows).given.take(view_of(rows).rows, axis=0)
 
 
 def _tie_groups(scores: Array) -> Array:
@@ -57,12 +57,12 @@ def thin_constrained(donors: Model, max_donors: int) -> Model:
 
 def admissible(rule: Rule, recipients: Rows, originals: Array) -> list[Array]:
     """Return, for each recipient, one packed bit per donor."""
-    data = recipients._space.data
+    data = view_of(recipients).data
     if id(data) not in _ANSWERS:
         _ANSWERS[id(data)] = {}
         weakref.finalize(data, _ANSWERS.pop, id(data), None)
-    key = recipients._task.targets[0], hashlib.sha256(originals.tobytes()).digest()
-    known, rows = _ANSWERS[id(data)].setdefault(key, {}), recipients._rows.tolist()
+    key = view_of(recipients).task.targets[0], hashlib.sha256(originals.tobytes()).digest()
+    known, rows = _ANSWERS[id(data)].setdefault(key, {}), view_of(recipients).rows.tolist()
     new = [i for i, row in enumerate(rows) if row not in known]
     if new:
         donors = _frame(recipients, originals)
@@ -70,13 +70,13 @@ def admissible(rule: Rule, recipients: Rows, originals: Array) -> list[Array]:
         for i, (_, recipient) in zip(new, asking.iterrows(), strict=True):
             where = f"column {recipients.target.label!r}, row {recipients.rows[i]}"
             answer = rule(recipient, donors.copy())  # the rule may write to its argument
-            flags = _checked(answer, len(donors), where, recipients._space.serving)
+            flags = _checked(answer, len(donors), where, view_of(recipients).serving)
             known[rows[i]] = np.packbits(flags)
     return [known[row] for row in rows]
 
 
 def _frame(rows: Rows, values: Array) -> pd.DataFrame:
-    frame = plain_frame(values, rows._space.columns)
+    frame = plain_frame(values, view_of(rows).columns)
     return frame.loc[:, ~frame.columns.duplicated()]  # y may bear the label of a column
 
 

@@ -23,7 +23,7 @@ from skmice._numerics._regression import (
     least_squares,
 )
 from skmice._numerics._splines import curved_terms, invert, place_knots, terms_of
-from skmice._protocol._context import FitContext, Rows
+from skmice._protocol._context import FitContext, Rows, view_of
 from skmice._utils._types import Array, Label, Model
 
 _CHUNK_ROWS = 2048
@@ -48,17 +48,17 @@ class Observed:
 
 def predictors_of(rows: Rows) -> Array:
     """Return X as ``Observed`` holds it."""
-    return rows._design(rows._task.inputs)
+    return view_of(rows).design(view_of(rows).task.inputs)
 
 
 def observed_of(context: FitContext, linear: list[Label], tlinear: bool) -> Observed:
     """Gather a context's rows. The ``linear`` columns never become splines."""
-    target, task = context.target, context._task
+    target, task = context.target, view_of(context).task
     pairs = zip(context.predictor_kinds, context.predictor_labels, strict=True)
     bendable = [kind == "numeric" and label not in linear for kind, label in pairs]
     if target.categorical:
         y = context.y
-        T = context._space.layout.code(task.targets[0], y)
+        T = view_of(context).layout.code(task.targets[0], y)
     else:
         y = (context.y - target.center) / target.scale
         T = y[:, None]

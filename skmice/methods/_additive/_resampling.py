@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmice._numerics._sampling import choose
-from skmice._protocol._context import FitContext
+from skmice._protocol._context import FitContext, view_of
 from skmice._table import decode
 from skmice._utils._checks import position_of
 from skmice._utils._types import Array, Label
@@ -59,14 +59,14 @@ class Resampler:
 
 def _rare_levels(context: FitContext) -> list[tuple[Array, Array]]:
     """For each category of the model with levels that may get lost: its codes, and those."""
-    space, found = context._space, []
-    glance = context._rows[:: max(len(context) // _GLANCE_ROWS, 1)]
-    for j in dict.fromkeys([*context._task.targets, *context._sources.tolist()]):
-        if j < len(space.columns) and space.columns[j].categorical:
-            n_levels = len(space.columns[j].coded_levels)
-            if _tally(space.values[:, j][glance], n_levels)[1].min() >= _SAFE_ROWS:
+    view, found = view_of(context), []
+    glance = view.rows[:: max(len(context) // _GLANCE_ROWS, 1)]
+    for j in dict.fromkeys([*view.task.targets, *view.sources.tolist()]):
+        if j < len(view.columns) and view.columns[j].categorical:
+            n_levels = len(view.columns[j].coded_levels)
+            if _tally(view.given[:, j][glance], n_levels)[1].min() >= _SAFE_ROWS:
                 continue
-            codes, counts = _tally(space.current(j)[context._rows], n_levels)
+            codes, counts = _tally(view.current(j), n_levels)
             levels = np.flatnonzero((counts > 0) & (counts < _SAFE_ROWS))
             if len(levels):
                 found.append((codes, levels))
@@ -81,16 +81,16 @@ def _tally(values: Array, n_levels: int) -> tuple[Array, Array]:
 
 def check_group(context: FitContext, group: Label) -> None:
     """Require a group for every row, and an observed target in every group."""
-    space = context._space
-    j = position_of(group, [column.label for column in space.columns], "group")
-    if not space.columns[j].modelled or len(space.gaps[j]):
+    view = view_of(context)
+    j = position_of(group, [column.label for column in view.columns], "group")
+    if not view.columns[j].modelled or len(view.gaps(j)):
         raise ValueError(
             f"The group column {group!r} must put every row in a group. Fill its gaps or, if its "
             "text is nearly all distinct, list it in categorical_features."
         )
     lacking = np.setdiff1d(context.others.column(group), context.column(group))
     if len(lacking):
-        name = np.asarray(decode(lacking[:1], space.columns[j]), dtype=object)[0]
+        name = np.asarray(decode(lacking[:1], view.columns[j]), dtype=object)[0]
         raise ValueError(
             f"Column {context.target.label!r} has no observed value where the group column "
             f"{group!r} is {name!r}. Merge that group with another, or set group=None."

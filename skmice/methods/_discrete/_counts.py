@@ -2,6 +2,7 @@
 
 import math
 import re
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,13 @@ import numpy as np
 from skmice._numerics._glm._counts import PoissonCounts, count_quantile, fit_negative_binomial
 from skmice._numerics._glm._newton import maximize
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import (
+    DrawContext,
+    FitContext,
+    view_of,
+)
+from skmice._protocol._traits import Traits
+from skmice._table import Column
 from skmice._table._families import TIMES
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import bootstrap_weights, transposed_design
@@ -19,21 +26,22 @@ from skmice.methods._linear import screen
 _REACH = 10
 
 
-class CountMethod(Method):
+class CountMethod(Method, ABC):
     """A regression with a log link, fitted with Bayesian-bootstrap weights."""
 
     continuous: ClassVar[bool] = False
-    _reads_previous: ClassVar[bool] = False
+    _traits = Traits(reads_previous=False)
 
+    @abstractmethod
     def _regress(self, Xt: Array, y: Array, weights: Array) -> tuple[Array, float]:
         """Return the coefficients and the negative binomial size, infinite for Poisson."""
-        raise TypeError(f"{type(self).__name__} must define its regression.")
 
     def check_data(self, context: FitContext) -> None:
         y, target = context.y, context.target
         wrong = y[(y < 0) | (y != np.floor(y))]
-        if len(wrong) or target._column.family in TIMES:
-            found = "times" if target._column.family in TIMES else f"{wrong[0]:g}"
+        times = _column_of(context).family in TIMES
+        if len(wrong) or times:
+            found = "times" if times else f"{wrong[0]:g}"
             raise ValueError(
                 f"Method {self.name!r} imputes counts (0, 1, 2, ...), but column "
                 f"{target.label!r} holds {found}. Use 'pmm' for it."
@@ -46,10 +54,10 @@ class CountMethod(Method):
             coef, size, ceiling = np.zeros(context.n_predictors + 1), math.inf, -math.inf
         else:
             factor = screen(context)
-            Xt = transposed_design(context, context._task.inputs[factor.kept])
+            Xt = transposed_design(context, view_of(context).task.inputs[factor.kept])
             coef, size = self._regress(Xt.astype(float, copy=False), y, bootstrap_weights(context))
             coef, ceiling = factor.expand(coef), math.log(_REACH * y.max())
-        return {"coef": coef, "size": size, "ceiling": ceiling, "most": _largest(context.target)}
+        return {"coef": coef, "size": size, "ceiling": ceiling, "most": _largest(context)}
 
     def draw(self, context: DrawContext) -> Array:
         model = context.model
@@ -58,9 +66,14 @@ class CountMethod(Method):
         return np.minimum(drawn, model["most"])
 
 
-def _largest(target: Target) -> float:
+def _column_of(context: FitContext) -> Column:
+    view = view_of(context)
+    return view.columns[view.task.targets[0]]
+
+
+def _largest(context: FitContext) -> float:
     """Return the largest count that the column's dtype holds."""
-    integer = re.match(r"u?int(8|16|32)", target._column.dtype.lower())
+    integer = re.match(r"u?int(8|16|32)", _column_of(context).dtype.lower())
     return math.inf if integer is None else float(np.iinfo(integer[0]).max)
 
 
@@ -92,7 +105,7 @@ class Poisson(CountMethod):
     """
 
     name = "poisson"
-    _quick = True
+    _traits = Traits(quick=True, reads_previous=False)
 
     def _regress(self, Xt: Array, y: Array, weights: Array) -> tuple[Array, float]:
         return maximize(PoissonCounts(Xt, y, weights)), math.inf

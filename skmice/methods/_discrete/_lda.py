@@ -3,7 +3,8 @@
 import numpy as np
 
 from skmice._numerics._glm._newton import weighted_cross
-from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import (
     LevelMethod,
@@ -45,14 +46,14 @@ class LDA(LevelMethod):
     """
 
     name = "lda"
-    _reads_previous = False
+    _traits = Traits(quick=True, reads_previous=False, checks_data=False)
 
     def fit_model(self, context: FitContext) -> Model:
         levels, y = present_levels(context)
         if len(levels) == 1:
             return constant_model(context, levels)
         factor, weights = screen(context), self._row_weights(context)
-        Xt = transposed_design(context, context._task.inputs[factor.kept][1:]).astype(float)
+        Xt = transposed_design(context, view_of(context).task.inputs[factor.kept][1:]).astype(float)
         counts = np.bincount(y, weights)
         means = (
             np.array([np.bincount(y, weights * x) for x in Xt]).reshape(-1, len(levels)) / counts

@@ -5,7 +5,8 @@ import numpy as np
 from skmice._numerics._glm._logit import Binary
 from skmice._numerics._glm._newton import maximize
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import (
     constant_model,
@@ -47,7 +48,7 @@ class LogReg(Method):
     name = "logreg"
     kinds = ("binary",)
     continuous = False
-    _quick = True
+    _traits = Traits(quick=True, checks_data=False)
 
     def fit_model(self, context: FitContext) -> Model:
         return logistic_model(context)
@@ -81,8 +82,7 @@ class LogRegBoot(Method):
     name = "logreg.boot"
     kinds = ("binary",)
     continuous = False
-    _quick = True
-    _reads_previous = False
+    _traits = Traits(quick=True, reads_previous=False, checks_data=False)
 
     def fit_model(self, context: FitContext) -> Model:
         sample = context.bootstrap()
@@ -90,7 +90,7 @@ class LogRegBoot(Method):
         if len(levels) == 1:
             return constant_model(sample, levels)
         factor = screen(sample)
-        Xt = transposed_design(sample, sample._task.inputs[factor.kept])
+        Xt = transposed_design(sample, view_of(sample).task.inputs[factor.kept])
         return {"levels": levels, "coef": factor.expand(maximize(Binary(Xt, y, np.ones(len(y)))))}
 
     def draw(self, context: DrawContext) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_expit, logit
 
 from skmice._numerics._glm._logit import Ordinal
-from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
@@ -52,7 +52,7 @@ class Polr(LevelMethod):
         if k == 1:
             return {**constant_model(context, levels), "cuts": np.empty(0)}
         factor = screen(context)
-        columns = context._task.inputs[factor.kept]
+        columns = view_of(context).task.inputs[factor.kept]
         points, weights = pseudo_points(context, columns)
         likelihood = Ordinal(
             transposed_design(context, columns[1:], points[1:].repeat(k, axis=1)),

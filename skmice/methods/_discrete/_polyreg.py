@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmice._numerics._glm._logit import Multinomial
-from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
@@ -49,7 +49,7 @@ class PolyReg(LevelMethod):
         if k == 1:
             return constant_model(context, levels)
         factor = screen(context)
-        columns = context._task.inputs[factor.kept]
+        columns = view_of(context).task.inputs[factor.kept]
         points, weights = pseudo_points(context, columns)
         Xt = transposed_design(context, columns, points)
         counts = np.zeros((k, Xt.shape[1]), dtype=Xt.dtype)

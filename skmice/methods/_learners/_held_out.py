@@ -4,6 +4,7 @@ A model holds the fitted ``estimator``, or None if there was nothing to learn, a
 the donors of a matching model, or ``levels`` and the ``correction`` of their probabilities.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,8 @@ from sklearn.utils import get_tags
 
 from skmice._numerics._calibration import corrected_logs, fit_correction
 from skmice._protocol._base import ANY_KIND, CATEGORICAL, Method
-from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_integer, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_levels
@@ -25,16 +27,16 @@ from skmice.methods._matching._donors import (
 )
 
 
-class HeldOutMethod(Method):
+class HeldOutMethod(Method, ABC):
     """A method that fits an estimator to a bootstrap sample, and lets the other rows donate."""
 
     kinds: ClassVar[tuple[str, ...]] = ANY_KIND
     continuous: ClassVar[bool] = False
-    _reads_previous: ClassVar[bool] = False
     donors: int
+    _traits = Traits(reads_previous=False, checks_data=False)
 
-    def _new_estimator(self, context: FitContext) -> Any:
-        raise TypeError(f"{type(self).__name__} must define _new_estimator(self, context).")
+    @abstractmethod
+    def _new_estimator(self, context: FitContext) -> Any: ...
 
     def check_settings(self, target: Target) -> None:
         check_donors(self.donors)
@@ -84,7 +86,7 @@ def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
 
 def _predictors(rows: Rows) -> Array:
     """Round new rows as the training rows were, since a split may lie exactly at a value."""
-    dtype = np.float32 if rows._space.layout.single else np.float64
+    dtype = np.float32 if view_of(rows).layout.single else np.float64
     return with_first_levels(rows, dtype).astype(np.float64, copy=False)
 
 

@@ -1,12 +1,13 @@
 """The lasso, as the model itself or to select a model's predictors."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from skmice._numerics._glm._lasso import LassoFit, tuned_lasso
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_integer
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import constant_model, draw_binary, logistic_model, with_predictors
@@ -17,7 +18,7 @@ from skmice.methods._linear import draw_normal, normal_mean, normal_model, regre
 class LassoMethod(Method):
     """A method that tunes a lasso by cross-validation."""
 
-    _reads_previous: ClassVar[bool] = False
+    _traits = Traits(reads_previous=False, checks_data=False)
 
     def __init__(self, nfolds: int = 10, *, random_state: Any = None) -> None:
         self.nfolds = nfolds

@@ -1,6 +1,7 @@
 """Donors from the leaves of one tree or of a forest."""
 
 import numbers
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from skmice._numerics._forest import (
 )
 from skmice._protocol._base import ANY_KIND, Method
 from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag, check_integer, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._indicators import with_first_levels
@@ -75,16 +77,16 @@ def _response(context: FitContext) -> tuple[Array, bool]:
     return (codes[:, None] == np.unique(codes)).astype(float), False
 
 
-class TreeMethod(Method):
+class TreeMethod(Method, ABC):
     """A method that copies from a recipient's leaf-mates. A subclass grows the trees."""
 
     kinds: ClassVar[tuple[str, ...]] = ANY_KIND
     continuous: ClassVar[bool] = False
-    _reads_previous: ClassVar[bool] = False
     proper: bool
+    _traits = Traits(reads_previous=False, checks_data=False)
 
-    def _grow(self, grower: Grower, context: FitContext) -> list[Model]:
-        raise TypeError(f"{type(self).__name__} must define _grow(self, grower, context).")
+    @abstractmethod
+    def _grow(self, grower: Grower, context: FitContext) -> list[Model]: ...
 
     def check_settings(self, target: Target) -> None:
         check_flag("proper", self.proper)

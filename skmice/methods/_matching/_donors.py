@@ -10,8 +10,10 @@ import numpy as np
 
 from skmice._numerics._donors._neighbours import make_space, pick_near, thin_space
 from skmice._numerics._donors._search import make_pool, pick, thin
+from skmice._numerics._noise_streams import ANY_DONOR, WIDER_DONORS
 from skmice._protocol._base import ANY_KIND, Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, view_of
+from skmice._protocol._traits import Traits, copied
 from skmice._utils._checks import check_integer, check_number, warn
 from skmice._utils._types import Array, Model
 
@@ -33,7 +35,7 @@ def donor_model(context: FitContext, scores: Array, donors: int, *, weigh: bool 
         message = f"Only {len(context)} observed values can be donors, not the {donors} asked for."
         context.log(message, warn=True)
     pool = (make_pool if scores.ndim == 1 else make_space)(scores, context.rng if weigh else None)
-    return {"pool": pool, "values": context.y, "rows": context._rows, "weigh": weigh}
+    return {"pool": pool, "values": context.y, "rows": view_of(context).rows, "weigh": weigh}
 
 
 def thin_donors(model: Model, max_donors: int, rng: np.random.Generator) -> Model:
@@ -47,9 +49,8 @@ def thin_donors(model: Model, max_donors: int, rng: np.random.Generator) -> Mode
 def copy_from_donors(context: DrawContext, scores: Array, donors: int) -> Array:
     """Give each recipient the value of one of its nearest donors within its bounds."""
     model, chosen = context.model, choose_donors(context, scores, donors)
-    if "rows" in model:
-        context._donors = model["rows"].take(chosen)
-    return model["values"].take(chosen, axis=0)
+    values = model["values"].take(chosen, axis=0)
+    return copied(values, model["rows"].take(chosen)) if "rows" in model else values
 
 
 def choose_donors(context: DrawContext, scores: Array, k: int, shift: Array | float = 0.0) -> Array:
@@ -63,10 +64,9 @@ def choose_donors(context: DrawContext, scores: Array, k: int, shift: Array | fl
     chosen = chosen.astype(np.intp)  # a copy: one donor may be a view of the pool
     lower, upper = context.lower - shift, context.upper - shift
     left = np.flatnonzero((values[chosen] < lower) | (values[chosen] > upper))
-    width, attempt = float(k), 0
+    width, attempts = float(k), iter(WIDER_DONORS)
     while len(left) and width < 4 * len(values):  # draw again, from ever more donors
-        attempt += 1
-        uniform = context.subset(left, -attempt).uniform()
+        uniform = context.subset(left, next(attempts)).uniform()
         chosen[left] = pick(pool, scores[left], int(width), uniform)
         left = left[(values[chosen[left]] < lower[left]) | (values[chosen[left]] > upper[left])]
         width *= 1.15
@@ -74,7 +74,7 @@ def choose_donors(context: DrawContext, scores: Array, k: int, shift: Array | fl
         order = values.argsort(kind="stable")
         first = values[order].searchsorted(lower[left])
         count = values[order].searchsorted(upper[left], "right") - first
-        at = first + (context.subset(left, 0).uniform() * count).astype(np.intp)
+        at = first + (context.subset(left, ANY_DONOR[0]).uniform() * count).astype(np.intp)
         chosen[left] = order.take(at, mode="clip")
     return chosen
 
@@ -84,10 +84,9 @@ class LinearMatching(Method):
 
     kinds: ClassVar[tuple[str, ...]] = ANY_KIND
     continuous: ClassVar[bool] = False
-    _reads_previous: ClassVar[bool] = False
-    _quick: ClassVar[bool] = True
     donors: int
     ridge: float
+    _traits = Traits(quick=True, reads_previous=False, checks_data=False)
 
     def check_settings(self, target: Target) -> None:
         check_donors(self.donors)

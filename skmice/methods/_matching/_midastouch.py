@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from skmice._numerics._regression import LinearFit, canonical_weights
 from skmice._numerics._sampling import categorical, spread_sample
 from skmice._protocol._base import ANY_KIND, Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import regress
@@ -64,7 +65,7 @@ class MidasTouch(Method):
     name = "midastouch"
     kinds = ANY_KIND
     continuous = False
-    _reads_previous = False
+    _traits = Traits(reads_previous=False, checks_data=False)
 
     def __init__(
         self,
@@ -145,10 +146,10 @@ def _automatic_kappa(fit: LinearFit) -> float:
 
 def _scored_target(context: FitContext, sample: FitContext, fit: LinearFit) -> Array:
     """Return, for all the observed rows, the response that ``fit`` has on the sample."""
-    coded = context._design(context._task.columns[fit.factor.size :]).astype(float)
+    coded = view_of(context).design(view_of(context).task.columns[fit.factor.size :]).astype(float)
     if coded.shape[1] == 1:
         return coded[:, 0]
-    return coded @ canonical_weights(sample.cross_product, fit.factor, context._space.noise)
+    return coded @ canonical_weights(sample.cross_product, fit.factor, view_of(context).precision)
 
 
 def _influence(context: FitContext, fit: LinearFit, y: Array, weights: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmice._protocol._context import FitContext
+from skmice._protocol._traits import Traits
 from skmice._utils._types import Model
 from skmice.methods._linear import regress
 from skmice.methods._matching._donors import LinearMatching, donor_model
@@ -39,6 +40,7 @@ class MPMM(LinearMatching):
     name = "mpmm"
     joint = True
     needs_joint_gaps = True
+    _traits = Traits(quick=True, reads_previous=False)
 
     def __init__(self, donors: int = 5, ridge: float = 1e-5, *, random_state: Any = None) -> None:
         self.donors = donors

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmice._protocol._context import FitContext, Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import as_list, check_choice
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import matching_scores
@@ -70,8 +71,9 @@ class PMM(LinearMatching):
         super().check_settings(target)
         check_choice("matchtype", self.matchtype, (0, 1, 2))
 
-    def _needs_data_check(self) -> bool:
-        return self.exclude is not None or type(self).check_data is not PMM.check_data
+    @property
+    def _traits(self) -> Traits:  # type: ignore[override]
+        return Traits(quick=True, reads_previous=False, checks_data=self.exclude is not None)
 
     def check_data(self, context: FitContext) -> None:
         if self.exclude is not None and not self._allowed(context).any():

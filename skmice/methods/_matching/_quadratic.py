@@ -8,7 +8,8 @@ from scipy.special import logit
 from skmice._numerics._glm._logit import Binary
 from skmice._numerics._glm._newton import maximize
 from skmice._numerics._regression import DOUBLE_NOISE, factorize, least_squares
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import position_of
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import spread_points
@@ -52,9 +53,9 @@ class Quadratic(LinearMatching):
     """
 
     name = "quadratic"
-    _needs_predictors = True
     kinds = ("numeric",)
     continuous = True
+    _traits = Traits(quick=True, reads_previous=False, needs_predictors=True)
 
     def __init__(
         self, outcome: Any = None, donors: int = 5, ridge: float = 1e-5, *, random_state: Any = None
@@ -77,21 +78,21 @@ class Quadratic(LinearMatching):
 
     def _outcome_column(self, context: FitContext) -> int:
         """Return the outcome's column of the design matrix."""
-        columns = context._space.columns
+        columns = view_of(context).columns
         j = position_of(self.outcome, [column.label for column in columns], "outcome")
-        if columns[j].kind not in ("numeric", "binary") or j not in context._sources:
+        if columns[j].kind not in ("numeric", "binary") or j not in view_of(context).sources:
             raise ValueError(
                 f"outcome {self.outcome!r} must be a numeric or binary column that varies and is "
                 f"a predictor of {context.target.label!r}."
             )
-        return context._space.layout.starts[j]
+        return view_of(context).layout.starts[j]
 
     def fit_model(self, context: FitContext) -> Model:
         at, target = self._outcome_column(context), context.target
-        outcome = context._space.design[context._rows, at].astype(float)
+        outcome = view_of(context).matrix[view_of(context).rows, at].astype(float)
         t = (context.y - target.center) / target.scale
         powers = np.array([np.ones(len(t)), t, t * t, outcome])
-        factor = factorize(powers @ powers.T, 2, 0.0, context._task.tol, DOUBLE_NOISE)
+        factor = factorize(powers @ powers.T, 2, 0.0, view_of(context).task.tol, DOUBLE_NOISE)
         parabola = least_squares(powers @ powers.T, factor).coef
         z = _height(parabola, t)
         model = self._matching_model(context, z)
@@ -110,7 +111,7 @@ class Quadratic(LinearMatching):
     def _matching_model(self, context: FitContext, z: Array) -> Model:
         size, factor = context.n_predictors + 1, screen(context, self.ridge)
         cross = context.cross_product.copy()
-        cross[size, :size] = transposed_design(context, context._task.inputs) @ z
+        cross[size, :size] = transposed_design(context, view_of(context).task.inputs) @ z
         cross[size, size] = z @ z
         fit = least_squares(cross, factor)
         model = donor_model(context, context.linear(fit.coef), self.donors)
@@ -124,7 +125,7 @@ class Quadratic(LinearMatching):
             return values
         # The donor's value is one root, and its mirror image about the vertex is the other.
         t, vertex, side = (values - target.center) / target.scale, model["vertex"], model["side"]
-        outcome = context._space.design[context._rows, model["outcome"]].astype(float)
+        outcome = view_of(context).matrix[view_of(context).rows, model["outcome"]].astype(float)
         z, mirrored = _height(model["parabola"], t), 2 * vertex - t
         odds = side[0] + side[1] * outcome + (side[2] + side[3] * outcome) * z
         above = logit(context.uniform()) < odds

@@ -6,6 +6,7 @@ for a category the ``code`` of the level that it indicates.
 """
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
 from skmice._table import Column
 from skmice._table._families import TIMES
 from skmice._utils._checks import as_list, check_number, position_of, suggest
@@ -27,7 +28,7 @@ _TERM_END = re.compile(r"\s*(?:[+-]|$)")
 Term = dict[str, Any]
 
 
-class OffsetMethod(Method):
+class OffsetMethod(Method, ABC):
     """A method that shifts the recipients' linear predictor by ``offset``."""
 
     offset: Any
@@ -44,9 +45,9 @@ class OffsetMethod(Method):
         self._terms(context)
         self._fitted_predictors(context)
 
+    @abstractmethod
     def _fit_unshifted(self, context: FitContext) -> Model:
         """Return a model whose ``coef`` is linear in the context's predictors."""
-        raise TypeError(f"{type(self).__name__} must define its fit.")
 
     def fit_model(self, context: FitContext) -> Model:
         terms, chosen = self._terms(context), self._fitted_predictors(context)
@@ -75,10 +76,10 @@ class OffsetMethod(Method):
 
     def _fitted_predictors(self, context: FitContext) -> Array:
         """Return the columns of X that ``extra`` does not keep out of the fit."""
-        labels = [column.label for column in context._space.columns]
+        labels = [column.label for column in view_of(context).columns]
         listed = [] if self.extra is None or _is_table(self.extra) else as_list(self.extra)
         left_out = [position_of(label, labels, "extra") for label in listed]
-        return np.flatnonzero(~np.isin(context._sources, left_out))
+        return np.flatnonzero(~np.isin(view_of(context).sources, left_out))
 
     def _terms(self, context: FitContext) -> list[Term]:
         if isinstance(self.offset, str | Mapping) or self.extra is not None:
@@ -93,7 +94,12 @@ class OffsetMethod(Method):
             pairs = [(CONSTANT, self.offset)]
         terms = [{**_look_up(key, known), "coef": float(coef)} for key, coef in pairs]
         terms = [term for term in terms if term["coef"]]
-        if terms and context.target._column.family in TIMES and not context.target.categorical:
+        view = view_of(context)
+        if (
+            terms
+            and view.columns[view.task.targets[0]].family in TIMES
+            and not context.target.categorical
+        ):
             raise ValueError(
                 f"Column {context.target.label!r} holds times, so an offset has no unit. "
                 "Convert the column to a number of days or seconds."
@@ -117,11 +123,11 @@ def _extra_labels(context: FitContext, extra: Any) -> list[Any]:
         raise ValueError("extra must be a list of column labels, or a table such as a DataFrame.")
     if not _is_table(extra):
         return []
-    if context._space.positions is not None:
+    if view_of(context).positions is not None:
         raise ValueError(_ONLY_TRAINING_ROWS)
-    if extra.shape[0] != len(context._space):
+    if extra.shape[0] != len(view_of(context).given):
         raise ValueError(
-            f"extra has {extra.shape[0]} rows, but the table has {len(context._space)}. "
+            f"extra has {extra.shape[0]} rows, but the table has {len(view_of(context).given)}. "
             "Add its columns to X and pass their labels as extra."
         )
     if isinstance(extra, np.ndarray):
@@ -136,14 +142,14 @@ def _extra_labels(context: FitContext, extra: Any) -> list[Any]:
 
 def _known_terms(context: FitContext, extra_labels: list[Any]) -> dict[Any, Term | str]:
     """Map every name that an offset may use to its term, or to the reason why it has none."""
-    columns, layout = context._space.columns, context._space.layout
+    columns, layout = view_of(context).columns, view_of(context).layout
     entries: list[tuple[Any, Term | str]] = []
     for j, column in enumerate(columns):
-        if j in context._task.targets:
+        if j in view_of(context).task.targets:
             entries.append((column.label, "it is the column that is being imputed"))
         else:
             entries.extend(_column_terms(j, column))
-    for c in context._task.inputs[1:].tolist():
+    for c in view_of(context).task.inputs[1:].tolist():
         if layout.kinds[layout.source[c]] == "term":
             entries.append((layout.names[c], {"source": "design", "at": c}))
     entries.extend((label, {"source": "extra", "at": k}) for k, label in enumerate(extra_labels))
@@ -211,22 +217,22 @@ def _parse(text: str, names: list[str]) -> list[tuple[str, float]]:
 
 def _values(rows: Rows, term: Term) -> Array:
     """Return a term's values in their original units; NaN where they are unknown."""
-    space = rows._space
+    view = view_of(rows)
     if term["source"] == "constant":
         return np.ones(len(rows))
     at = term["at"]
     if term["source"] == "design":
-        return space.design[rows._rows, at] * space.layout.scale[at] + space.layout.center[at]
-    values = space.current(at)[rows._rows]
+        return view.matrix[view.rows, at] * view.layout.scale[at] + view.layout.center[at]
+    values = view.current(at)
     return np.where(np.isnan(values), np.nan, values == term["code"]) if "code" in term else values
 
 
 def _note_usual_value(context: FitContext, term: Term) -> None:
     """Keep the term's mean, for recipients in which it is unknown, such as an unseen level."""
-    space = context._space
-    values = _values(Rows(space, context._task, np.arange(len(space))), term)
+    view = view_of(context)
+    values = _values(Rows(view.everywhere()), term)
     unknown = np.isnan(values)
     term["usual"] = 0.0 if unknown.all() else float(values[~unknown].mean())
-    if unknown[context.others._rows].any():
-        label = space.columns[term["at"]].label
+    if unknown[view_of(context.others).rows].any():
+        label = view.columns[term["at"]].label
         context.log(f"The offset needs {label!r} where it is empty, and uses its mean.", warn=True)

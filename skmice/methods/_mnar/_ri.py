@@ -9,7 +9,8 @@ from skmice._numerics._glm._logit import Binary
 from skmice._numerics._glm._newton import maximize
 from skmice._numerics._regression import DOUBLE_NOISE, factorize, least_squares, normal_draw
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Target, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_integer, check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import transposed_design
@@ -48,7 +49,7 @@ class RandomIndicator(Method):
     """
 
     name = "ri"
-    _reads_previous = False
+    _traits = Traits(reads_previous=False, checks_data=False)
 
     def __init__(
         self, n_rounds: int = 10, ridge: float = 1e-5, *, random_state: Any = None
@@ -66,9 +67,11 @@ class RandomIndicator(Method):
         if not len(context.others):  # without gaps there is no response model to learn
             return normal_model(target, *regress(context, self.ridge).draw(context.rng))
         factor, rng = screen(context), context.rng
-        columns = context._task.columns[np.append(np.arange(factor.size)[factor.kept], -1)]
+        columns = view_of(context).task.columns[np.append(np.arange(factor.size)[factor.kept], -1)]
         # The last row is the completed target, standardised.
-        Xt = transposed_design(context, columns, context.others._design(columns).T).astype(float)
+        Xt = transposed_design(context, columns, view_of(context.others).design(columns).T).astype(
+            float
+        )
         Xt[-1, n:] = rng.choice(Xt[-1, :n], len(context.others))
         response, mode = Binary(Xt, np.arange(Xt.shape[1]) < n, np.ones(Xt.shape[1])), None
         for _ in range(self.n_rounds):
@@ -91,7 +94,7 @@ class RandomIndicator(Method):
         """Draw the regression of the last row on the others and the indicator."""
         stacked = np.vstack([Xt[:-1], responds, Xt[-1]])
         cross = stacked @ stacked.T
-        factor = factorize(cross, len(Xt) - 1, self.ridge, context._task.tol, DOUBLE_NOISE)
+        factor = factorize(cross, len(Xt) - 1, self.ridge, view_of(context).task.tol, DOUBLE_NOISE)
         fit = least_squares(cross, factor)
         coef, sigma = fit.draw(context.rng)
         return coef[:-1], sigma, float(fit.coef[-1])

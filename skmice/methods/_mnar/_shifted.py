@@ -3,6 +3,7 @@
 from typing import Any
 
 from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_number
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_binary, logistic_model
@@ -50,8 +51,7 @@ class MNARNorm(OffsetMethod):
     """
 
     name = "mnar.norm"
-    _reads_previous = False
-    _quick = True
+    _traits = Traits(quick=True, reads_previous=False)
 
     def __init__(
         self, offset: Any = 0.0, extra: Any = None, ridge: float = 1e-5, *, random_state: Any = None
@@ -107,7 +107,7 @@ class MNARLogReg(OffsetMethod):
     name = "mnar.logreg"
     kinds = ("binary",)
     continuous = False
-    _quick = True
+    _traits = Traits(quick=True)
 
     def __init__(self, offset: Any = 0.0, extra: Any = None, *, random_state: Any = None) -> None:
         self.offset = offset

@@ -5,17 +5,17 @@ A model holds that of a single-level method, fitted on one row per cluster, a
 value, or NaN, and its prediction.
 """
 
-from typing import Any, ClassVar
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
-from skmice._design._workspace import Workspace
 from skmice._numerics._multilevel._grouping import Grouping, keys_from
 from skmice._numerics._noise import KeyedNoise
 from skmice._numerics._products import stable_product
 from skmice._protocol._base import ANY_KIND, Method
-from skmice._protocol._context import DrawContext, FitContext, Target
-from skmice._table import Encoded
+from skmice._protocol._context import DrawContext, FitContext, Target, refocused, view_of
+from skmice._protocol._traits import Traits
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import draw_normal
 from skmice.methods._matching._donors import copy_from_donors, thin_donors
@@ -33,17 +33,17 @@ from skmice.methods._multilevel._cluster_rows import (
 from skmice.methods._normal._norm import Norm
 
 
-class ClusterLevelMethod(Method):
+class ClusterLevelMethod(Method, ABC):
     """A single-level method, run on the clusters' means of the predictors."""
 
     two_level = True
-    _reads_previous: ClassVar[bool] = False
+    _traits = Traits(reads_previous=False, one_per_cluster=True)
 
-    def _single_level(self) -> Method:
-        raise TypeError(f"{type(self).__name__} must define _single_level.")
+    @abstractmethod
+    def _single_level(self) -> Method: ...
 
-    def _draw_from(self, context: DrawContext, predictions: Array) -> Array:
-        raise TypeError(f"{type(self).__name__} must define _draw_from.")
+    @abstractmethod
+    def _draw_from(self, context: DrawContext, predictions: Array) -> Array: ...
 
     def check_settings(self, target: Target) -> None:
         self._single_level().check_settings(target)
@@ -58,7 +58,8 @@ class ClusterLevelMethod(Method):
         table, values = whole_table(context), grouping_of(context).extremes(context.y)[0]
         means = grouping_of(table).mean(table.X)
         means[:, np.ptp(means, axis=0) <= FLAT] = 0.0
-        model = self._single_level().fit_model(_one_row_each(context, values, means))
+        clusters = refocused(context, view_of(context).of_groups(values, means), False)
+        model = self._single_level().fit_model(clusters)
         # Donors are clusters, so their positions name no row of the table.
         model.pop("rows", None)
         model["means_law"] = means_law(context)
@@ -73,23 +74,12 @@ class ClusterLevelMethod(Method):
         entries = by_recipient(context, model["clusters"], new, fresh)
         values, predictions = entries[:, 0], entries[:, 1:].reshape(-1, *model["coef"].shape[1:])
         noise = KeyedNoise(keys_from(context.cluster_uniform()), 0)
-        shared = DrawContext(context._space, context._task, context._rows, model, noise)
-        shared.lower, shared.upper = context.lower, context.upper
+        shared = DrawContext(view_of(context), model, noise, (context.lower, context.upper))
         return np.where(np.isnan(values), self._draw_from(shared, predictions), values)
 
 
 def _predict(means: Array, coef: Array) -> Array:
     return coef[0] + stable_product(means, coef[1:])
-
-
-def _one_row_each(context: FitContext, values: Array, means: Array) -> FitContext:
-    space, task = context._space, context._task
-    table = np.full((len(values), len(space.columns)), np.nan, order="F")
-    table[:, task.targets[0]] = values
-    # Double precision, as in serving: cluster means may differ far less than the rows do.
-    small = Workspace(space.columns, space.layout, Encoded(table), serving=True)
-    small.design[:, task.inputs[1:]] = means
-    return FitContext._of_observed(small, task, context.rng, context._log, None, False)
 
 
 class ClusterNorm(ClusterLevelMethod):
@@ -205,7 +195,7 @@ class ClusterMean(Method):
     name = "2lonly.mean"
     kinds = ANY_KIND
     two_level = True
-    _reads_previous: ClassVar[bool] = False
+    _traits = Traits(reads_previous=False, checks_data=False)
 
     def fit_model(self, context: FitContext) -> Model:
         values = _typical(grouping_of(context), context.y, context.target)

@@ -4,7 +4,7 @@ import numpy as np
 
 from skmice._numerics._multilevel._grouping import Grouping, KeyedGenerator
 from skmice._numerics._multilevel._means import draw_means, learn_means_law
-from skmice._protocol._context import DrawContext, FitContext, Rows
+from skmice._protocol._context import DrawContext, FitContext, Rows, cluster_seeds, view_of
 from skmice._utils._types import Array, Model
 
 # A standardised column that differs by less than this differs only by rounding.
@@ -28,7 +28,7 @@ def grouping_of(rows: Rows) -> Grouping:
 
 def whole_table(context: FitContext) -> Rows:
     """Return every training row, whether its target is observed or not."""
-    return Rows(context._space, context._task, np.arange(len(context._space)))
+    return Rows(view_of(context).everywhere())
 
 
 def means_law(context: FitContext, needed: bool = True) -> Model | None:
@@ -41,8 +41,9 @@ def means_law(context: FitContext, needed: bool = True) -> Model | None:
 
 def cluster_column(rows: Rows) -> str:
     """Name the cluster column for a message."""
-    assert rows._task.cluster is not None
-    return repr(rows._space.columns[rows._task.cluster].label)
+    view = view_of(rows)
+    assert view.task.cluster is not None
+    return repr(view.columns[view.task.cluster].label)
 
 
 def require_clusters(context: FitContext, y: Array, label: object, random_terms: int = 1) -> None:
@@ -84,9 +85,9 @@ class NewClusters:
         )
         self.uniform = uniform[self.recipients[first]]
         self.rng = KeyedGenerator.from_uniform(self.uniform)
-        batch = clusters_of(Rows(context._space, context._task, np.arange(len(context._space))))
+        batch = clusters_of(Rows(view_of(context).everywhere()))
         members = np.flatnonzero(np.isin(batch, ids))
-        self.rows = Rows(context._space, context._task, members)
+        self.rows = Rows(view_of(context).at(members))
         self.grouping = Grouping(ids.searchsorted(batch[members]), len(ids))
 
     @classmethod
@@ -94,7 +95,7 @@ class NewClusters:
         """Return the new clusters, if there are any."""
         if not context.new_rows or context.clusters is None:
             return None
-        uniform = context._cluster_seeds  # in every batch, since keyed noise counts the calls
+        uniform = cluster_seeds(context)  # in every batch, since keyed noise counts the calls
         return (
             cls(context, uniform) if (context.clusters >= known_clusters(context)).any() else None
         )

@@ -22,7 +22,7 @@ from skmice._numerics._multilevel._joint import (
 from skmice._numerics._multilevel._latent import Outcomes
 from skmice._numerics._noise import row_keys
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Rows, Target
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
 from skmice._utils._checks import as_list, check_integer, position_of
 from skmice._utils._types import Array, Model
 from skmice.methods._multilevel._cluster_rows import (
@@ -106,7 +106,7 @@ class JointMethod(Method):
             upper[:] = [grouping_of(context).describes_clusters(y) for y in Y.T]
         else:
             for label in as_list(self.cluster_level):
-                position_of(label, context._space.layout.labels, "cluster_level")
+                position_of(label, view_of(context).layout.labels, "cluster_level")
             upper[:] = [label in as_list(self.cluster_level) for label in labels]
         return np.flatnonzero(varies & ~upper), np.flatnonzero(varies & upper)
 

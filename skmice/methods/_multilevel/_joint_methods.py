@@ -1,10 +1,11 @@
 """Joint multilevel models for a block of columns."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from skmice._protocol._base import ANY_KIND
 from skmice._protocol._context import Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_choice
 from skmice.methods._multilevel._joint import JointMethod
 
@@ -60,7 +61,7 @@ class JomoImpute(JointMethod):
 
     name = "jomoImpute"
     kinds = ANY_KIND
-    _takes_clusters: ClassVar[bool] = True
+    _traits = Traits(takes_clusters=True)
 
     def __init__(
         self,

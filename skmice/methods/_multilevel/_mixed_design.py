@@ -13,7 +13,7 @@ import numpy as np
 from skmice._numerics._multilevel._grouping import Grouping
 from skmice._numerics._products import stable_product
 from skmice._numerics._regression import factorize
-from skmice._protocol._context import FitContext, Rows
+from skmice._protocol._context import FitContext, Rows, view_of
 from skmice._utils._checks import as_list, position_of
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import log_left_out
@@ -37,7 +37,7 @@ def _named(context: FitContext, setting: str, labels: Any) -> Array:
     expected = [*context.predictor_labels, *(target.label for target in context.targets)]
     for label in named:
         if label not in expected:
-            position_of(label, context._space.layout.labels, setting)
+            position_of(label, view_of(context).layout.labels, setting)
             context.log(f"{setting} names {label!r}, which is not among its predictors.", warn=True)
     return np.array([label in named for label in context.predictor_labels], dtype=bool)
 
@@ -130,7 +130,9 @@ def learn_design(
 def usable_columns(context: FitContext, matrix: Array, outcomes: Array) -> Array:
     """Return the columns of [1, matrix] that are independent and leave a residual."""
     W = np.column_stack([np.ones(len(matrix)), matrix, outcomes])
-    factor = factorize(W.T @ W, matrix.shape[1], 0.0, context._task.tol, context._space.noise)
+    factor = factorize(
+        W.T @ W, matrix.shape[1], 0.0, view_of(context).task.tol, view_of(context).precision
+    )
     return np.arange(factor.size)[factor.kept]
 
 
@@ -146,7 +148,7 @@ def _leave_cluster_df(context: FitContext, matrix: Array, kept: Array, outcomes:
 
 
 def _screen(context: FitContext, means: Array, averaged: Array) -> Array:
-    outcomes = context._design(context._task.columns[context.n_predictors + 1 :])
+    outcomes = view_of(context).design(view_of(context).task.columns[context.n_predictors + 1 :])
     matrix = np.hstack([context.X, means])
     kept = _leave_cluster_df(context, matrix, usable_columns(context, matrix, outcomes), outcomes)
     if len(kept) <= context.n_predictors + len(averaged):

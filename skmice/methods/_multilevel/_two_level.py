@@ -5,7 +5,8 @@ A model holds ``terms`` (see the mixed design), the fixed effects ``coef``, a
 ``clusters``: for each cluster seen in training, its effects and then any error SD.
 """
 
-from typing import Any, ClassVar
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from skmice._numerics._multilevel._mixed import Sums, draw_normal_effects
 from skmice._numerics._products import stable_product
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import draw_normal
@@ -43,11 +45,11 @@ def sums_of(design: MixedDesign, y: Array) -> Sums:
     return Sums.of(design.grouping.occupied(), design.Z, np.column_stack([design.X, y]))
 
 
-class TwoLevelMethod(Method):
+class TwoLevelMethod(Method, ABC):
     """A mixed model of one column. By default its errors are normal, with one variance."""
 
     two_level = True
-    _reads_previous: ClassVar[bool] = False
+    _traits = Traits(reads_previous=False)
 
     def __init__(
         self,
@@ -71,9 +73,9 @@ class TwoLevelMethod(Method):
         slopes = slope_columns(context, self.random_slopes)
         require_clusters(context, context.y, context.target.label, 1 + len(slopes))
 
+    @abstractmethod
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
         """Return ``coef``, ``root`` and whatever ``_draw_clusters`` needs."""
-        raise TypeError(f"{type(self).__name__} must define _draw_parameters.")
 
     def _draw_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:
         """Draw a row of effects for each cluster, given the parameters and its observed rows."""

@@ -1,0 +1,133 @@
+"""What built-in methods and the engine know of a context, beyond its documented interface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skmice._design._layout import Task
+from skmice._design._training import TrainingWorkspace
+from skmice._design._workspace import Workspace
+from skmice._numerics._products import cross_product
+from skmice._table import Encoded
+from skmice._utils._types import Array, lazy
+
+
+class View:
+    """Some ``rows`` of a stream's table, and the ``task`` of one model. Nothing is written to.
+
+    ``given`` (the encoded values as they came) and ``matrix`` (the design) hold every row.
+    ``whole`` says that the rows are all those in which the one target is "observed" or "missing".
+    """
+
+    def __init__(self, space: Workspace, task: Task, rows: Array, whole: str = "") -> None:
+        self._space, self.task, self.rows, self.whole = space, task, rows, whole
+        self.columns, self.layout = space.columns, space.layout
+        self.given, self.matrix = space.values, space.design
+        self._cross: Array | None = None
+
+    @classmethod
+    def observed(cls, space: TrainingWorkspace, task: Task) -> "View":
+        """Return the rows that have the target or, for a block, one of the targets."""
+        if len(task.targets) == 1:
+            return cls(space, task, space.observed(task.targets[0])[0], "observed")
+        seen = ~np.isnan(space.values[:, task.targets]).all(axis=1)
+        return cls(space, task, np.flatnonzero(seen))
+
+    @classmethod
+    def recipients(cls, space: Workspace, task: Task, rows: Array) -> "View":
+        """Return some of the rows that lack a target."""
+        whole = len(task.targets) == 1 and len(rows) == len(space.gaps[task.targets[0]])
+        return cls(space, task, rows, "missing" if whole else "")
+
+    def at(self, rows: Array) -> "View":
+        """Return other rows of the same table."""
+        return View(self._space, self.task, rows)
+
+    def everywhere(self) -> "View":
+        """Return all rows of the table."""
+        return self.at(np.arange(len(self.given)))
+
+    def missing(self) -> "View":
+        """Return the rows that lack every target."""
+        rows = self.gaps(self.task.targets[0])
+        for j in self.task.targets[1:]:
+            rows = np.intersect1d(rows, self.gaps(j), assume_unique=True)
+        return View.recipients(self._space, self.task, rows)
+
+    def with_task(self, task: Task) -> "View":
+        """Return the same rows, as another model sees them."""
+        whole = self.whole if task.targets == self.task.targets else ""
+        return View(self._space, task, self.rows, whole)
+
+    def of_groups(self, y: Array, X: Array) -> "View":
+        """Return the observed rows of another table, given its target and standardised X."""
+        table = np.full((len(y), len(self.columns)), np.nan, order="F")
+        table[:, self.task.targets[0]] = y
+        # Double precision, since the means of groups may differ far less than their rows do.
+        space = TrainingWorkspace(self.columns, replace(self.layout, single=False), Encoded(table))
+        space.design[:, self.task.inputs[1:]] = X
+        return View.observed(space, self.task)
+
+    @property
+    def data(self) -> Encoded:
+        """The table as it came, with the values that have no number."""
+        return self._space.data
+
+    @property
+    def serving(self) -> bool:
+        return self._space.serving
+
+    @property
+    def positions(self) -> Array | None:
+        """The places of the table's rows in the user's table, if they are not all of it."""
+        return self._space.positions
+
+    @property
+    def precision(self) -> float:
+        """The share of a sum of squares that may be rounding error."""
+        return self._space.precision
+
+    @lazy
+    def sources(self) -> Array:
+        """The variable behind each column of X."""
+        return self.layout.source[self.task.inputs[1:]]
+
+    def gaps(self, j: int) -> Array:
+        """Return the rows of the whole table that lack a column."""
+        return self._space.gaps[j]
+
+    def targets(self) -> Array:
+        """Return these rows' targets as given: shape (n,), or (n, k) for a block."""
+        if self.whole == "observed":
+            return self._training.observed(self.task.targets[0])[1]
+        block = self.given[self.rows[:, None], self.task.targets]
+        return block if len(self.task.targets) > 1 else block[:, 0]
+
+    def current(self, j: int) -> Array:
+        """Return these rows of any column, with its gaps as now filled."""
+        return self._space.current(j)[self.rows]
+
+    def design(self, columns: Array) -> Array:
+        """Return some design columns of these rows, in the working precision."""
+        return self.matrix.take(self.rows, axis=0).take(columns, axis=1)
+
+    def linear(self, coef: Array) -> Array:
+        """Return these rows' linear predictions."""
+        gaps_of = self.task.targets[0] if self.whole == "missing" else None
+        return self._space.linear(self.task.inputs, coef, self.rows, gaps_of)
+
+    @property
+    def _training(self) -> TrainingWorkspace:
+        assert isinstance(self._space, TrainingWorkspace)
+        return self._space
+
+    def cross_product(self, *, exact: bool = False) -> Array:
+        """Return the cross-product of the task's columns. Once ``exact``, it stays so."""
+        columns = self.task.columns
+        if exact:
+            whole = cross_product(self.matrix, self.rows, exact=True)
+            self._cross = whole[np.ix_(columns, columns)]
+        elif self._cross is None:
+            observed_in = self.task.targets[0] if self.whole == "observed" else None
+            self._cross = self._training.cross(columns, self.rows, observed_in)
+        return self._cross

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from skmice._engine._fingerprint import fingerprint, foreign_code, versions
 from skmice._engine._job import Job, Stream
 from skmice._engine._plan import Plan
 from skmice._utils._checks import warn
+from skmice._utils._files import replacing
 from skmice._utils._storage import FORMAT_VERSION, dump_state, load_state
 
 
@@ -57,16 +57,11 @@ class StreamCache:
         """Store a stream, whole or not at all. A full disk does not cost the run."""
         if self._folder is None:
             return
-        partial = self._folder / f"{uuid.uuid4().hex}.partial"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)  # a remote worker has its own disk
-            with open(partial, "wb") as file:
+            with replacing(self._folder / f"{stream}.pickle") as draft, open(draft, "wb") as file:
                 pickle.dump(dump_state({"stream": result}), file, protocol=5)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self._folder / f"{stream}.pickle")
         except (OSError, pickle.PicklingError, AttributeError) as error:
-            partial.unlink(missing_ok=True)
             warn(f"memory could not store stream {stream}, so a restart will run it again: {error}")
 
 

@@ -10,7 +10,7 @@ from skmice._engine._events import Events, note
 from skmice._numerics._pairwise import relevant_predictors
 from skmice._planning._blocks import Block, order_visits
 from skmice._planning._choice import TOO_MANY_LEVELS, is_blank, is_passive
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._predictors import CLUSTER
 from skmice._protocol._kinds import refuse_kind
 from skmice._transform import UNMODELLED
@@ -34,7 +34,7 @@ class Visit:
 class Assignment:
     """The visits that the settings ask for, in order, and the predictors of any visit."""
 
-    def __init__(self, dataset: Dataset, events: Events) -> None:
+    def __init__(self, dataset: TrainingData, events: Events) -> None:
         self.dataset, self.events, self.choices = dataset, events, dataset.choices
         sequence = dataset.settings.visit_sequence
         self.order = order_visits(sequence, dataset.blocks, dataset.labels, dataset.cells)
@@ -42,7 +42,7 @@ class Assignment:
         imputed = {j for visit in self.visits for j in visit.targets}
         self.filled = [j in imputed for j in range(len(dataset.labels))]
 
-    def on(self, dataset: Dataset) -> "Assignment":
+    def on(self, dataset: TrainingData) -> "Assignment":
         """Return the same visits, for a table with further gaps."""
         moved = copy.copy(self)
         moved.dataset = dataset

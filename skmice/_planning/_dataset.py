@@ -41,7 +41,7 @@ from skmice._utils._types import Array, Table, lazy
 _SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
 
 
-class Dataset:
+class TrainingData:
     """The encoded table, its cells to impute, and the settings keyed by position."""
 
     def __init__(self, settings: Settings, table: Table, given: RowSettings) -> None:
@@ -160,7 +160,7 @@ class Dataset:
             columns[j] = constant_column(columns[j], value)
         return constants
 
-    def changed(self, blank: dict[int, Array], mark: dict[int, Array]) -> "Dataset":
+    def changed(self, blank: dict[int, Array], mark: dict[int, Array]) -> "TrainingData":
         """Return a copy with some rows of some columns made gaps, and some marked for imputing."""
         new = copy.copy(self)
         new.marked, new.missing = self.marked.copy(), self.missing.copy()

@@ -9,7 +9,7 @@ from skmice._engine._plan import Constraints
 from skmice._engine._row_checks import check_bounds, stale_cells, stale_message
 from skmice._engine._rules import Rule, make_rule
 from skmice._planning._constraints import link_through_passives, read_constraints
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._order import ancestors
 from skmice._planning._passive import differing_rows
 
@@ -27,7 +27,7 @@ class Dependencies:
         return self.constraints.get(j) or Constraints()
 
 
-def read_dependencies(dataset: Dataset, filled: list[bool], events: Events) -> Dependencies:
+def read_dependencies(dataset: TrainingData, filled: list[bool], events: Events) -> Dependencies:
     """Check the rules on sample rows, and order them."""
     constraints = read_constraints(dataset.settings, dataset.schema, filled, lambda: dataset.sample)
     check_bounds(constraints, dataset.columns, dataset.data.values)
@@ -50,7 +50,7 @@ def read_dependencies(dataset: Dataset, filled: list[bool], events: Events) -> D
     return Dependencies(constraints, rules, definitions, upstream)
 
 
-def _refuse_model(dataset: Dataset, j: int, constraint: Constraints) -> None:
+def _refuse_model(dataset: TrainingData, j: int, constraint: Constraints) -> None:
     modelled = any(block.formula and j in block.members for block in dataset.blocks)
     if modelled or constraint.bounds:
         raise ValueError(
@@ -59,7 +59,9 @@ def _refuse_model(dataset: Dataset, j: int, constraint: Constraints) -> None:
         )
 
 
-def _defines(dataset: Dataset, j: int, rule: Rule, constraint: Constraints, events: Events) -> bool:
+def _defines(
+    dataset: TrainingData, j: int, rule: Rule, constraint: Constraints, events: Events
+) -> bool:
     """Whether a passive column's recorded values follow its rule. Warn of those that do not."""
     if constraint.post is not None:
         return False
@@ -78,8 +80,8 @@ def _defines(dataset: Dataset, j: int, rule: Rule, constraint: Constraints, even
 
 
 def without_stale(
-    dataset: Dataset, definitions: dict[int, Rule], filled: list[bool], events: Events
-) -> Dataset:
+    dataset: TrainingData, definitions: dict[int, Rule], filled: list[bool], events: Events
+) -> TrainingData:
     """Return the data with a defined column to be computed wherever one of its inputs is drawn."""
     if not definitions:
         return dataset

@@ -10,7 +10,7 @@ from skmice._engine._plan import Plan, Step
 from skmice._numerics._pairwise import shared_counts
 from skmice._numerics._sampling import spread_sample
 from skmice._planning._assign import Assignment
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies, read_dependencies, without_stale
 from skmice._planning._relations import Relations, find_relations
 from skmice._planning._steps import reads_of, step_of, steps_without_y, strata_of, sweep_of
@@ -26,14 +26,14 @@ class Planned:
     """A plan, and what only its training run needs."""
 
     plan: Plan
-    dataset: Dataset
+    dataset: TrainingData
     assignment: Assignment
     relations: Relations
     watch: Watch
     events: Events
 
 
-def make_plan(dataset: Dataset) -> Planned:
+def make_plan(dataset: TrainingData) -> Planned:
     """Resolve and check all settings for a table."""
     events: Events = {}
     settings, assignment = dataset.settings, Assignment(dataset, events)
@@ -74,7 +74,7 @@ def make_plan(dataset: Dataset) -> Planned:
     return Planned(plan, dataset, assignment, relations, watch, events)
 
 
-def _watch(dataset: Dataset, variables: Variables, reads: Array, found: Relations) -> Watch:
+def _watch(dataset: TrainingData, variables: Variables, reads: Array, found: Relations) -> Watch:
     n, shared = len(dataset.training.values), shared_counts(~np.isnan(dataset.training.values))
     # A follow-up's blanks are mostly no gaps, and two of them may never apply together.
     for j in (j for j, constraint in variables.constraints.items() if constraint.applies):

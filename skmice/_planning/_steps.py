@@ -8,7 +8,7 @@ from skmice._engine._narrowing import codes_of, without
 from skmice._engine._plan import Step
 from skmice._engine._rules import Rule
 from skmice._planning._assign import Assignment, Visit
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies
 from skmice._planning._extra_steps import by_stratum, gates_of, joint_moves, yielding_to
 from skmice._planning._order import arrange
@@ -82,7 +82,7 @@ def reads_of(steps: list[Step], layout: Layout, n_columns: int) -> Array:
 def sweep_of(
     steps: list[Step],
     sets: list[list[int]],
-    dataset: Dataset,
+    dataset: TrainingData,
     depends: Dependencies,
     variables: Variables,
 ) -> list[Step]:
@@ -114,7 +114,7 @@ def strata_of(
 
 
 def steps_without_y(
-    steps: list[Step], dataset: Dataset, depends: Dependencies, layout: Layout
+    steps: list[Step], dataset: TrainingData, depends: Dependencies, layout: Layout
 ) -> list[Step] | None:
     """Return the steps for new rows, if those must not read an outcome or its derivatives."""
     outcomes = range(len(dataset.labels), len(dataset.columns))

@@ -10,7 +10,7 @@ from skmice._engine._events import note
 from skmice._engine._plan import Constraints
 from skmice._engine._rules import Rule
 from skmice._planning._assign import Assignment, Visit
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies
 from skmice._planning._memory import check_memory
 from skmice._protocol._base import traits_of
@@ -101,7 +101,7 @@ def _uncoded(assignment: Assignment, equations: list[Equation]) -> set[int]:
     return idle | assignment.dataset.cluster_columns
 
 
-def _with_passive_values(dataset: Dataset, rules: dict[int, Rule]) -> Array:
+def _with_passive_values(dataset: TrainingData, rules: dict[int, Rule]) -> Array:
     """Give a wholly missing passive column some values, from which to take its scale."""
     values = dataset.training.values
     for j, rule in rules.items():

@@ -80,7 +80,7 @@ class Typed:
 
 
 @dataclass
-class Cells:
+class RawCells:
     """Those distinct cells of a column that are not gaps, tidied."""
 
     options: ColumnOptions
@@ -92,7 +92,7 @@ class Cells:
     stored: Array  # whether it is a workbook's value, and not text
 
     @classmethod
-    def of(cls, typed: Typed, options: ColumnOptions, lines: Sequence[int] | Array) -> "Cells":
+    def of(cls, typed: Typed, options: ColumnOptions, lines: Sequence[int] | Array) -> "RawCells":
         """Tidy a column, and blank the missing codes that the user named."""
         text, plain = typed.text, typed.text.fit(PLAIN)
         untidy = ~plain
@@ -105,7 +105,7 @@ class Cells:
         cells = cls(options, typed, lines, text, np.arange(len(text)), plain, stored)
         return cells.without(text.among(options.missing))
 
-    def without(self, gaps: Array) -> "Cells":
+    def without(self, gaps: Array) -> "RawCells":
         """Turn some of the cells into gaps."""
         if not gaps.any():
             return self

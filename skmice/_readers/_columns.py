@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._readers import _dates, _gaps, _numbers
-from skmice._readers._cells import Cells, Typed
+from skmice._readers._cells import RawCells, Typed
 from skmice._readers._options import ColumnOptions, Options, flag, split_setting
 from skmice._readers._texts import Texts
 from skmice._utils._checks import warn
@@ -28,12 +28,12 @@ _STANDARD = {
 
 
 @dataclass
-class Column:
+class ReadColumn:
     """A converted column, with the cells that it came from."""
 
     series: pd.Series
     kind: str
-    cells: Cells
+    cells: RawCells
 
     def standard_rows(self, mark: str) -> Array:
         """Mark the rows whose cell other programs would read as we did."""
@@ -50,8 +50,8 @@ class Column:
 
 
 def convert_columns(
-    columns: list[Cells], options: Options, delimiter: str | None
-) -> tuple[list[Column], str]:
+    columns: list[RawCells], options: Options, delimiter: str | None
+) -> tuple[list[ReadColumn], str]:
     """Return the converted columns, and the file's decimal mark."""
     gaps = [_gaps_among_numbers(cells, options) for cells in columns]
     values = [cells.without(own) for cells, own in zip(columns, gaps, strict=True)]
@@ -69,7 +69,7 @@ def parse_column(
     """Read texts as a known kind (numbers, dates, durations, flags or text), without notes."""
     settings = (split_setting(text, [name]) for text in options.missing)
     own = ColumnOptions(name, [code for to, code in settings if to in (name, None)])
-    column = Cells.of(Typed(*Texts(cells).factorize()), own, lines)
+    column = RawCells.of(Typed(*Texts(cells).factorize()), own, lines)
     if kind == "text":
         column = column.without(column.others(_gaps.GAP) & ~column.text.among(options.keep))
         return column.series(column.text.objects())
@@ -96,7 +96,7 @@ def without_codes(
     return (series.convert_dtypes() if series.dtype.kind in "iu" else series).mask(gaps)
 
 
-def _gaps_among_numbers(cells: Cells, options: Options) -> Array:
+def _gaps_among_numbers(cells: RawCells, options: Options) -> Array:
     """Mark what would be a gap among numbers. Keeping NA as a country must not undo that."""
     gaps = cells.others(_gaps.AMONG_NUMBERS)
     if options.keep:
@@ -105,7 +105,7 @@ def _gaps_among_numbers(cells: Cells, options: Options) -> Array:
     return gaps
 
 
-def _kind(cells: Cells, options: Options) -> str:
+def _kind(cells: RawCells, options: Options) -> str:
     """Go by the majority, so that a stray word is an error and not a change of kind."""
     asked, formats = cells.options.kind, options.date_format
     if asked == "numeric" or not len(cells.text) or (cells.plain.all() and not (asked or formats)):
@@ -133,35 +133,37 @@ def _kind(cells: Cells, options: Options) -> str:
 
 
 def _convert(
-    whole: Cells, values: Cells, gaps: Array, kind: str, mark: str, options: Options
-) -> Column:
+    whole: RawCells, values: RawCells, gaps: Array, kind: str, mark: str, options: Options
+) -> ReadColumn:
     if whole.options.excluded:
         return _passed_through(whole, values, kind, mark, options)
     if kind == "text":
         return _text(whole, options)
     series = _typed(values, kind, mark, options, warn)
     _gaps.report_spellings(whole, gaps, among_words=False)
-    return Column(series, kind, values)
+    return ReadColumn(series, kind, values)
 
 
 def _doubt(note: str) -> NoReturn:
     raise ValueError(note)
 
 
-def _passed_through(whole: Cells, values: Cells, kind: str, mark: str, options: Options) -> Column:
+def _passed_through(
+    whole: RawCells, values: RawCells, kind: str, mark: str, options: Options
+) -> ReadColumn:
     """Keep an excluded column as text wherever its meaning is in doubt."""
     try:
         if kind != "text":
             series = _typed(values, kind, mark, options, _doubt)
             if kind != "numbers" or not _numbers.may_be_codes(values, series, mark):
-                return Column(series, kind, values)
+                return ReadColumn(series, kind, values)
     except ValueError:
         pass
     filled = whole.without(whole.others("|NA") & ~whole.text.among(options.keep))
-    return Column(filled.series(filled.text.objects()), "text", filled)
+    return ReadColumn(filled.series(filled.text.objects()), "text", filled)
 
 
-def _typed(cells: Cells, kind: str, mark: str, options: Options, note: _dates.Note) -> pd.Series:
+def _typed(cells: RawCells, kind: str, mark: str, options: Options, note: _dates.Note) -> pd.Series:
     if kind == "numbers":
         return _numbers.read_numbers(cells, mark, note)
     if kind != "flags":
@@ -173,15 +175,15 @@ def _typed(cells: Cells, kind: str, mark: str, options: Options, note: _dates.No
     return cells.series(pd.array(cells.text.fit("[tT].*"), dtype="boolean"))
 
 
-def _text(cells: Cells, options: Options) -> Column:
+def _text(cells: RawCells, options: Options) -> ReadColumn:
     gaps = cells.others(_gaps.GAP) & ~cells.text.among(options.keep)
     _gaps.report_spellings(cells, gaps, among_words=True)
     filled = cells.without(gaps)
     report_text(filled, options, merged=True)
-    return Column(filled.series(filled.text.objects()), "text", filled)
+    return ReadColumn(filled.series(filled.text.objects()), "text", filled)
 
 
-def report_text(cells: Cells, options: Options, merged: bool) -> None:
+def report_text(cells: RawCells, options: Options, merged: bool) -> None:
     """Point out what is doubtful in a column of words. ``merged``: its padding was removed."""
     _gaps.report_doubtful_levels(cells, options.keep)
     if len(cells.text) <= _MOST_LEVELS:
@@ -190,7 +192,7 @@ def report_text(cells: Cells, options: Options, merged: bool) -> None:
         _report_numbers_in_text(cells)
 
 
-def _report_near_twins(cells: Cells, merged: bool) -> None:
+def _report_near_twins(cells: RawCells, merged: bool) -> None:
     first: dict[str, tuple[str, str]] = {}
     twins: dict[bool, tuple[str, str]] = {}
     for typed, level in zip(
@@ -207,7 +209,7 @@ def _report_near_twins(cells: Cells, merged: bool) -> None:
         )
 
 
-def _report_numbers_in_text(cells: Cells) -> None:
+def _report_numbers_in_text(cells: RawCells) -> None:
     name, numbers = cells.options.name, _numbers.numeric_cells(cells)
     spans = _dates.duration_cells(cells, ())
     if numbers.all() and len(numbers):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._readers._cells import Cells
+from skmice._readers._cells import RawCells
 from skmice._readers._options import Options, flag
 from skmice._utils._types import Array
 
@@ -43,17 +43,17 @@ _ZONES |= {"HST": -10}
 Note = Callable[[str], None]
 
 
-def date_cells(cells: Cells, formats: Sequence[str]) -> Array:
+def date_cells(cells: RawCells, formats: Sequence[str]) -> Array:
     """Mark the cells that have the shape of a date."""
     return cells.others(_DATE) | pd.notna(_by_format(cells, formats, dated=True))
 
 
-def duration_cells(cells: Cells, formats: Sequence[str]) -> Array:
+def duration_cells(cells: RawCells, formats: Sequence[str]) -> Array:
     """Mark the cells that have the shape of a time of day or a duration."""
     return cells.others(_DURATION) | pd.notna(_by_format(cells, formats, dated=False))
 
 
-def _by_format(cells: Cells, formats: Sequence[str], dated: bool) -> Array:
+def _by_format(cells: RawCells, formats: Sequence[str], dated: bool) -> Array:
     """Read the cells by those of the user's formats that have a date, or by the others."""
     found = np.full(len(cells.text), None)
     for spelling in (f for f in formats if bool(re.search("%[dmyYjbBcxG]", f)) == dated):
@@ -65,7 +65,7 @@ def _by_format(cells: Cells, formats: Sequence[str], dated: bool) -> Array:
     return found
 
 
-def read_durations(cells: Cells, options: Options, note: Note) -> pd.Series:
+def read_durations(cells: RawCells, options: Options, note: Note) -> pd.Series:
     """Convert a column. A time of day is the time since midnight."""
     given, name = _by_format(cells, options.date_format, dated=False), cells.options.name
     spans = [
@@ -95,7 +95,7 @@ def _duration(cell: str) -> dt.timedelta | None:
     return dt.timedelta(int(days or 0)) + (-span if minus else span)
 
 
-def read_dates(cells: Cells, options: Options, note: Note) -> pd.Series:
+def read_dates(cells: RawCells, options: Options, note: Note) -> pd.Series:
     """Convert a column. Times with a zone become UTC."""
     if not options.date_format and (stamps := _all_iso(cells)) is not None:
         return cells.series(stamps.array)
@@ -124,7 +124,7 @@ def read_dates(cells: Cells, options: Options, note: Note) -> pd.Series:
     return cells.series(pd.array(found, dtype=dtype))
 
 
-def _all_iso(cells: Cells) -> pd.DatetimeIndex | None:
+def _all_iso(cells: RawCells) -> pd.DatetimeIndex | None:
     """Let pandas read the column, if it is sure to be right."""
     zoned = cells.text.fit(r".{16,}(?:Z|[+-][0-9:]+)")
     if not len(zoned) or zoned.any() != zoned.all() or not cells.text.fit(ISO).all():

@@ -29,7 +29,7 @@ _SAMPLE, _BLOCK = 1 << 22, 1 << 24
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     """How a text file is written."""
 
     encoding: str
@@ -42,7 +42,7 @@ class Layout:
         return names_of(self.header)
 
 
-def sniff(path: Path, options: Options) -> Layout:
+def sniff(path: Path, options: Options) -> Dialect:
     """Find a file's layout from its beginning, for those who read it in parts."""
     with path.open("rb") as file:
         data = file.read(_SAMPLE)
@@ -52,7 +52,7 @@ def sniff(path: Path, options: Options) -> Layout:
         return _lay_out(data, options, least_rows=0)[0]
 
 
-def data_rows(path: Path, layout: Layout, options: Options) -> Iterator[Row]:
+def data_rows(path: Path, layout: Dialect, options: Options) -> Iterator[Row]:
     """Stream the rows of data, each as wide as the header. A row of empty cells counts."""
     with _long_cells(), path.open(encoding=layout.encoding, newline="") as file:
         try:
@@ -66,7 +66,7 @@ def data_rows(path: Path, layout: Layout, options: Options) -> Iterator[Row]:
             ) from None
 
 
-def _data_rows(lines: Iterator[str], layout: Layout, options: Options) -> Iterator[Row]:
+def _data_rows(lines: Iterator[str], layout: Dialect, options: Options) -> Iterator[Row]:
     rows = (row for row in _rows(lines, layout.delimiter) if row[0] >= layout.first_line)
     return fitting_rows(rows, layout.header, options)
 
@@ -88,7 +88,7 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _lay_out(data: bytes, options: Options, least_rows: int = 1) -> tuple[Layout, bytes]:
+def _lay_out(data: bytes, options: Options, least_rows: int = 1) -> tuple[Dialect, bytes]:
     encoding = encoding_of(data, options.encoding)
     data = as_utf8(data, encoding).rstrip(b"\x1a")
     # Blanking these lines, rather than removing them, keeps the line numbers.
@@ -100,7 +100,7 @@ def _lay_out(data: bytes, options: Options, least_rows: int = 1) -> tuple[Layout
     if delimiter == " ":
         data = re.sub(rb"(?m)(?<! ) +(?=\r?$)", b"", data)
     header, first_line = find_header(_rows(_lines(data), delimiter), options, least_rows)
-    return Layout(encoding, delimiter, header, first_line), data
+    return Dialect(encoding, delimiter, header, first_line), data
 
 
 def _given(delimiter: str | None) -> str | None:
@@ -151,7 +151,7 @@ def _rows(source: Iterator[str], delimiter: str) -> Iterator[Row]:
         line += reader.line_num
 
 
-def _split(data: bytes, layout: Layout, options: Options) -> tuple[list[Typed], Array]:
+def _split(data: bytes, layout: Dialect, options: Options) -> tuple[list[Typed], Array]:
     """Split any file, or say on which line that fails."""
     lines, cells = [], []
     for line, row in _data_rows(_lines(data), layout, options):
@@ -161,7 +161,7 @@ def _split(data: bytes, layout: Layout, options: Options) -> tuple[list[Typed], 
     return [Typed(*Texts(cells[j::width]).factorize()) for j in range(width)], np.array(lines)
 
 
-def _split_by_arrow(data: bytes, layout: Layout) -> tuple[list[Typed], Array] | None:
+def _split_by_arrow(data: bytes, layout: Dialect) -> tuple[list[Typed], Array] | None:
     """Split a regular file many times faster. None if Arrow might differ from ``_split``."""
     delimiter = layout.delimiter
     if not _texts.has_arrow() or delimiter == " " or not delimiter.isascii():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from skmice._readers._cells import Cells
+from skmice._readers._cells import RawCells
 from skmice._readers._options import flag
 from skmice._utils._checks import warn
 from skmice._utils._types import Array
@@ -28,7 +28,7 @@ def numeric_codes(codes: Sequence[str]) -> list[float]:
     return [float(text) for text in spelled if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", text)]
 
 
-def report_spellings(cells: Cells, gaps: Array, among_words: bool) -> None:
+def report_spellings(cells: RawCells, gaps: Array, among_words: bool) -> None:
     """Say which cells were taken for gaps, unless that is plain."""
     odd = [text for text in dict.fromkeys(cells.text[gaps].objects()) if text]
     if "NA" in odd and not (among_words and cells.text[~gaps].fit("[A-Z]{2}").all()):  # Namibia
@@ -42,7 +42,7 @@ def report_spellings(cells: Cells, gaps: Array, among_words: bool) -> None:
         )
 
 
-def report_doubtful_levels(cells: Cells, keep: Sequence[str]) -> None:
+def report_doubtful_levels(cells: RawCells, keep: Sequence[str]) -> None:
     """Point out levels that may be gaps."""
     name = cells.options.name
     for level in dict.fromkeys(cells.text[cells.others(f"{AMONG_NUMBERS}|None")].objects()):

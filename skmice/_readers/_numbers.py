@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from skmice._readers._cells import Cells
+from skmice._readers._cells import RawCells
 from skmice._readers._options import flag
 from skmice._readers._texts import Texts
 from skmice._utils._checks import warn
@@ -45,25 +45,25 @@ def are_numeric(text: Texts) -> Array:
     return _in_ascii(text).fit(_EITHER)
 
 
-def numeric_cells(cells: Cells) -> Array:
+def numeric_cells(cells: RawCells) -> Array:
     """Mark the cells that are numbers."""
     marks = cells.plain.copy()
     marks[~cells.plain] = are_numeric(cells.text[~cells.plain])
     return marks
 
 
-def are_bands(cells: Cells, numbers: Array) -> bool:
+def are_bands(cells: RawCells, numbers: Array) -> bool:
     """Whether all of a column's numbers are written like 50- or (1)."""
     return bool(cells.text[numbers].fit(_ACCOUNTING).all())
 
 
-def signs_in(cells: Cells) -> list[str]:
+def signs_in(cells: RawCells) -> list[str]:
     """Return the percent and currency signs that occur."""
     signed = cells.text[cells.others(f".*[{_SIGNS}].*")]
     return [sign for sign in _SIGNS if signed.fit(f".*[{sign}].*").any()]
 
 
-def _evidence(cells: Cells) -> tuple[str, str] | None:
+def _evidence(cells: RawCells) -> tuple[str, str] | None:
     """Return the decimal mark that a column proves, or "" if it has two readings, and a cell."""
     typed = cells.text[~cells.stored]
     for text in (typed[np.arange(min(len(typed), 50))], typed):
@@ -75,7 +75,7 @@ def _evidence(cells: Cells) -> tuple[str, str] | None:
     return ("", cell) if cell else None
 
 
-def decimal_mark(columns: list[Cells], delimiter: str | None) -> str:
+def decimal_mark(columns: list[RawCells], delimiter: str | None) -> str:
     """Find the one decimal mark of a file."""
     if delimiter == "," and all(cells.plain.all() for cells in columns):
         return "."
@@ -107,14 +107,14 @@ def decimal_mark(columns: list[Cells], delimiter: str | None) -> str:
     return next(iter(proofs), ".")
 
 
-def may_be_codes(cells: Cells, series: pd.Series, mark: str) -> bool:
+def may_be_codes(cells: RawCells, series: pd.Series, mark: str) -> bool:
     """Whether numbers would lose something of the cells: +49, 12E3, 1,234, 250.10 by 250.1."""
     doubtful = rf"\+.*|\d+[eE]\d+|-?[1-9]\d{{0,2}}[,{_OTHER[mark]}]\d{{3}}"
     typed = cells.text[~cells.stored]
     return bool(typed.fit(doubtful).any()) or series.nunique() < len(cells.text.factorize()[1])
 
 
-def read_numbers(cells: Cells, mark: str, note: Callable[[str], None]) -> pd.Series:
+def read_numbers(cells: RawCells, mark: str, note: Callable[[str], None]) -> pd.Series:
     """Convert a column: to integers if all cells are written as such, and else to floats."""
     text = cells.text
     odd = ~cells.plain if mark == "." else ~(cells.plain & (cells.stored | text.fit(r"-?\d+")))
@@ -129,7 +129,7 @@ def read_numbers(cells: Cells, mark: str, note: Callable[[str], None]) -> pd.Ser
     return cells.series(text.numbers(int) if complete else pd.array(text.numbers(int), "Int64"))
 
 
-def _respelled(cells: Cells, odd: Array, mark: str, note: Callable[[str], None]) -> Texts:
+def _respelled(cells: RawCells, odd: Array, mark: str, note: Callable[[str], None]) -> Texts:
     """Spell the odd cells as Python would."""
     text, strays = _in_ascii(cells.text[odd]), odd.copy()
     strays[odd] = ~text.fit(_PATTERNS[mark])

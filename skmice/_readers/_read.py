@@ -11,8 +11,8 @@ import pandas as pd
 from skmice._exports import Stored
 from skmice._exports._values import is_nested, spell
 from skmice._readers import _gaps, _labelled
-from skmice._readers._cells import Cells, Typed
-from skmice._readers._columns import Column, convert_columns, report_text, without_codes
+from skmice._readers._cells import RawCells, Typed
+from skmice._readers._columns import ReadColumn, convert_columns, report_text, without_codes
 from skmice._readers._delimited import read_delimited
 from skmice._readers._excel import read_excel
 from skmice._readers._layout import Body
@@ -41,7 +41,7 @@ class Dataset:
         """Return the file's own cells, for the exports. ``passed`` columns are kept whole."""
         source, found = self.codebook["source"], {}
         for name, column in self.originals.items():
-            if isinstance(column, Column):
+            if isinstance(column, ReadColumn):
                 kept = column.standard_rows(self.decimal) & self.frame[name].notna().to_numpy()
                 found[name] = Stored(source, column.cells.typed.by_row(), kept | (name in passed))
             else:
@@ -53,7 +53,7 @@ class Dataset:
         frame = self.frame.copy(deep=False)
         for name in passed:
             column = self.originals.get(name)
-            if isinstance(column, Column) and frame[name].dtype == object:
+            if isinstance(column, ReadColumn) and frame[name].dtype == object:
                 typed = column.cells.typed
                 frame[name] = frame[name].mask(
                     frame[name].notna(), typed.text.objects()[typed.codes]
@@ -91,7 +91,7 @@ def _refuse_idle_flags(suffix: str, options: Options) -> None:
 
 def _from_body(body: Body, options: Options) -> Dataset:
     settings = by_column(options, body.names)
-    cells = [Cells.of(*each, body.lines) for each in zip(body.columns, settings, strict=True)]
+    cells = [RawCells.of(*each, body.lines) for each in zip(body.columns, settings, strict=True)]
     columns, mark = convert_columns(cells, options, body.delimiter)
     series = [
         _as_asked(without_codes(column.series, each), each)
@@ -136,7 +136,7 @@ def _stored_text(series: pd.Series, settings: ColumnOptions, options: Options) -
         return series
     texts = series if settings.kind == "numeric" else series.dropna()
     typed = Typed(*Texts(texts.fillna("").to_numpy(object)).factorize())
-    cells = Cells.of(typed, settings, range(1, len(series) + 1))
+    cells = RawCells.of(typed, settings, range(1, len(series) + 1))
     if settings.kind == "numeric":
         return without_codes(convert_columns([cells], options, ",")[0][0].series, settings)
     report_text(cells, options, merged=False)

@@ -1,9 +1,9 @@
 """Move between a user's container and pandas, in which all dtype work is done."""
 
+import sys
 from collections import Counter
 from typing import Any
 
-import narwhals.dependencies as libraries
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -26,9 +26,14 @@ def container_of(table: Any) -> str:
         return "numpy"
     if isinstance(table, pd.DataFrame):
         return "pandas"
-    if libraries.is_polars_dataframe(table):
+    if _is(table, "polars", "DataFrame"):
         return "polars"
     return "pyarrow" if is_arrow(table, "Table", "RecordBatch") else "numpy"
+
+
+def _is(value: Any, module: str, kind: str) -> bool:
+    """Test a type without importing its library, which has no instances until it is imported."""
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
 def labels_of(table: Table) -> list[Label]:
@@ -73,7 +78,7 @@ def _as_array(data: Any, least_rows: int) -> Table:
         return data
     if sparse.issparse(data):
         raise TypeError("Sparse input is not supported; pass dense data, such as X.toarray().")
-    if libraries.is_polars_lazyframe(data) or libraries.is_dask_dataframe(data):
+    if _is(data, "polars", "LazyFrame") or _is(data, "dask.dataframe", "DataFrame"):
         raise TypeError("A lazy table is not supported; call collect() or compute() on it first.")
     if is_arrow(data, "Dataset", "Scanner"):
         raise TypeError("A lazy table is not supported; pass to_table(), or each of to_batches().")
@@ -132,7 +137,7 @@ def as_frame(data: Any, n_rows: int, name: str) -> pd.DataFrame:
     if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         series = pd.Series(data)
         frame = to_frame(series.to_frame(name if series.name is None else series.name))
-    elif libraries.is_polars_series(data):
+    elif _is(data, "polars", "Series"):
         frame = to_frame(data.alias(data.name or name).to_frame())
     elif type(data).__module__.startswith("pyarrow") and container_of(data) == "numpy":
         frame = to_frame(pd.DataFrame({name: pd.arrays.ArrowExtensionArray(data)}))

@@ -1,5 +1,6 @@
 """Tables and records in, the same out: the part of an imputer that knows no model."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -32,13 +33,13 @@ class ImputerMixin(TransformerMixin):
 
     add_indicator: bool
 
+    @abstractmethod
     def _served_columns(self) -> tuple[Schema, list[int]]:
         """Check the estimator; return its output's schema and the columns that had gaps in fit."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _fills(self, data: Encoded) -> list[Fills]:
         """Fill at least one row, once for each table of the output."""
-        raise NotImplementedError
 
     def _tables_side_by_side(self) -> int:
         """Return how many completed tables the output joins, or 0 for one under its own names."""

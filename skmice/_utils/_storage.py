@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
 
 FORMAT_VERSION = 2
 
+_ROUTED = ("fit", "transform", "predict", "score")
 _TAG = "__skmice_record__"
 _CLASS_OF: dict[str, type] = {}
 _TAG_OF: dict[type, str] = {}
@@ -103,21 +106,16 @@ class StoredEstimator(BaseEstimator):
     """An estimator whose pickle depends on skmice's format alone, not on scikit-learn's version."""
 
     def __getstate__(self) -> dict[str, Any]:
-        # scikit-learn keeps metadata requests in objects of a private class.
-        attributes = dict(vars(self))
-        requests = attributes.pop("_metadata_request", None)
+        attributes = {k: v for k, v in vars(self).items() if not isinstance(v, MetadataRequest)}
         state = dump_state(attributes)
-        if requests is not None:
-            state["requests"] = {
-                name: dict(getattr(requests, name).requests)
-                for name in ("fit", "transform", "predict", "score")
-            }
+        if len(attributes) < len(vars(self)):  # the user has asked for metadata
+            routing = self.get_metadata_routing()
+            state["requests"] = {name: dict(getattr(routing, name).requests) for name in _ROUTED}
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(load_state(state, type(self).__name__))
-        if "requests" in state:
-            self._metadata_request = self.get_metadata_routing()
-            for name, requests in state["requests"].items():
-                for param, alias in requests.items():
-                    getattr(self._metadata_request, name).add_request(param=param, alias=alias)
+        for name, requests in state.get("requests", {}).items():
+            if requests:
+                with config_context(enable_metadata_routing=True):
+                    getattr(self, f"set_{name}_request")(**requests)

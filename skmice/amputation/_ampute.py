@@ -26,7 +26,7 @@ from skmice._utils._checks import warn
 from skmice._utils._storage import StoredEstimator
 from skmice._utils._types import Array, Label, Table
 from skmice.amputation._mechanism import Draw, learn_mechanism
-from skmice.amputation._settings import Settings, resolve
+from skmice.amputation._settings import AmputeSettings, resolve
 
 
 class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
@@ -282,7 +282,7 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         return float((lost[draw.pattern] * draw.amputed).mean())
 
     @property
-    def _settings(self) -> Settings:
+    def _settings(self) -> AmputeSettings:
         check_is_fitted(self)
         return self._mechanism.settings
 

@@ -12,7 +12,7 @@ from skmice._utils._checks import warn
 from skmice._utils._storage import record
 from skmice._utils._types import Array
 from skmice.amputation import _curves
-from skmice.amputation._settings import Settings
+from skmice.amputation._settings import AmputeSettings
 
 _SALT = 3
 # A pattern is calibrated on all rows or, in a large table, on a sample ten times the size of
@@ -24,7 +24,7 @@ _DECIMALS = 10
 
 @record("ampute_rule")
 @dataclass
-class Rule:
+class PatternRule:
     """How one pattern turns a row into a score, and the score into a probability."""
 
     coef: Array  # on the standardised columns; gives scores of SD 1
@@ -51,11 +51,11 @@ class Draw:
 class Mechanism:
     """All that ``Ampute.transform`` needs."""
 
-    settings: Settings
+    settings: AmputeSettings
     center: Array
     scale: Array
     entropy: int
-    rules: list[Rule]  # none under MCAR
+    rules: list[PatternRule]  # none under MCAR
 
     def standardise(self, values: Array) -> Array:
         """Standardise row-major. A value without a number, such as a new level, is average."""
@@ -86,7 +86,7 @@ class Mechanism:
         return expit(_curves.log_odds(scores, types[k]) + rule.shift)
 
 
-def learn_mechanism(values: Array, settings: Settings, entropy: int) -> Mechanism:
+def learn_mechanism(values: Array, settings: AmputeSettings, entropy: int) -> Mechanism:
     """Learn the scaling of the columns, and calibrate each pattern."""
     varies = np.ptp(values, axis=0) > 0
     center = np.where(varies, values.mean(axis=0), np.nan_to_num(values[0]))
@@ -110,13 +110,15 @@ def learn_mechanism(values: Array, settings: Settings, entropy: int) -> Mechanis
     return mechanism
 
 
-def _learn_rule(standardised: Array, weights: Array, settings: Settings, k: int) -> Rule:
+def _learn_rule(
+    standardised: Array, weights: Array, settings: AmputeSettings, k: int
+) -> PatternRule:
     sums = stable_product(standardised, weights)
     spread = sums.std(ddof=1) if len(sums) > 1 else 0.0
     if spread > 10.0**-_DECIMALS * np.abs(weights).sum():
-        rule = Rule(weights / spread, float(sums.mean() / spread))
+        rule = PatternRule(weights / spread, float(sums.mean() / spread))
     else:
-        rule = Rule(np.zeros_like(weights), 0.0)
+        rule = PatternRule(np.zeros_like(weights), 0.0)
     scores = rule.score(standardised)
     if settings.types is not None:
         unshifted = _curves.log_odds(scores, settings.types[k])

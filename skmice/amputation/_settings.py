@@ -23,7 +23,7 @@ _ROUNDING = 1e-12
 
 @record("ampute_settings")
 @dataclass
-class Settings:
+class AmputeSettings:
     """The settings that apply, with one entry for each pattern that loses something."""
 
     share: float  # of rows
@@ -36,7 +36,7 @@ class Settings:
     bycases: bool
 
 
-def resolve(given: Any, schema: Schema) -> Settings:
+def resolve(given: Any, schema: Schema) -> AmputeSettings:
     """Turn the parameters of an ``Ampute`` into checked settings."""
     check_number("prop", given.prop, 0, 100)
     check_choice("mech", given.mech, ("MCAR", "MAR", "MNAR"))
@@ -53,7 +53,7 @@ def resolve(given: Any, schema: Schema) -> Settings:
     patterns, freq = patterns[kept], freq[kept] / freq[kept].sum()
     # The share of cells that an amputed row loses, on average, if prop counts cells.
     unit = 1.0 if given.bycases else float(freq @ (patterns == 0).mean(axis=1))
-    settings = Settings(
+    settings = AmputeSettings(
         _share_of_rows(share, unit),
         patterns,
         freq,
@@ -128,7 +128,7 @@ def _share_of_rows(share: float, unit: float) -> float:
     return min(float(share / unit), 1.0)
 
 
-def _check_odds(settings: Settings, unit: float) -> None:
+def _check_odds(settings: AmputeSettings, unit: float) -> None:
     if settings.odds is None:
         return
     exact = min(row.mean() / row.max() for row in settings.odds)

@@ -1,5 +1,6 @@
 """What the imputers share: fitting streams, and serving new rows."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import partial
 from types import MappingProxyType
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from skmice._engine import _events
 from skmice._engine._cache import cache_folder
@@ -17,7 +18,7 @@ from skmice._engine._serving import Batch, Server
 from skmice._engine._stream import check_data
 from skmice._engine._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
 from skmice._numerics._noise import entropy_from
-from skmice._planning._dataset import Dataset
+from skmice._planning._dataset import TrainingData
 from skmice._planning._inputs import RowSettings
 from skmice._planning._planner import Planned, make_plan
 from skmice._planning._settings import Settings
@@ -37,11 +38,12 @@ from skmice.chained._resume import check_continues, checksum
 from skmice.chained._setup import methods_of, predictor_matrix_of
 from skmice.chained._summary import findings_of
 from skmice.imputations import Imputations
+from skmice.imputations._imputations import contents_of
 
 _FEWER_TIES = "Give a larger max_iter, or drop a column that nearly follows from others."
 
 
-class BaseImputer(ImputerMixin, StoredEstimator):
+class BaseImputer(ImputerMixin, StoredEstimator, ABC):
     """An imputer on the chained-equations engine. A subclass supplies ``_settings``."""
 
     output: str
@@ -52,6 +54,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
     verbose: int
     random_state: Any
     memory: Any
+    warm_start: bool = False
     # What a model of format 1 lacks.
     memory_key: Any = None
     _mixed: Mapping[Label, bool] = MappingProxyType({})
@@ -59,9 +62,9 @@ class BaseImputer(ImputerMixin, StoredEstimator):
 
     _more_sweeps: ClassVar[str] = "Set max_iter='auto'."
 
+    @abstractmethod
     def _settings(self, table: Table) -> Settings:
         """Check the estimator's own parameters and translate them for the engine."""
-        raise TypeError(f"{type(self).__name__} must define _settings.")
 
     def _check_output_settings(self) -> None:
         check_choice("output", self.output, ("single", "mean", "pooling"))
@@ -71,7 +74,7 @@ class BaseImputer(ImputerMixin, StoredEstimator):
     def _plan(self, table: Table, given: RowSettings) -> Planned:
         self._check_output_settings()
         check_flag("keep_imputations", self.keep_imputations)
-        check_flag("warm_start", getattr(self, "warm_start", False))
+        check_flag("warm_start", self.warm_start)
         check_integer(
             "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
         )
@@ -85,14 +88,14 @@ class BaseImputer(ImputerMixin, StoredEstimator):
             raise ValueError("memory can only resume a run that has a seed; set random_state.")
         if self.output != "pooling":
             given.y = None
-        return make_plan(Dataset(self._settings(table), table, given))
+        return make_plan(TrainingData(self._settings(table), table, given))
 
     def _fit(self, X: Table, given: RowSettings, *, own_draws: bool = False) -> Imputations | None:
         """Fit. The estimator changes only once nothing can fail any more."""
         table = as_table(X)
         planned = self._plan(table, given)
         dataset, settings = planned.dataset, planned.dataset.settings
-        warm = getattr(self, "warm_start", False) and self.__sklearn_is_fitted__()
+        warm = self.warm_start and self.__sklearn_is_fitted__()
         job = Job(
             planned.plan,
             dataset.data,
@@ -153,7 +156,10 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         if self.keep_imputations and imputations is not None:
             self._chains = [stream.chain for stream in streams]
             self.imputations_ = imputations
-            self.chain_mean_, self.chain_var_ = imputations._chain_mean, imputations._chain_var
+            self.chain_mean_, self.chain_var_ = (
+                contents_of(imputations).chain_mean,
+                contents_of(imputations).chain_var,
+            )
 
     def __getattr__(self, name: str) -> Any:
         if name in ("imputations_", "chain_mean_", "chain_var_"):
@@ -167,8 +173,8 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         return "_server" in vars(self)
 
     def _fitted(self) -> Server:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        if not self.__sklearn_is_fitted__():  # asked first, since the check itself is slow
+            check_is_fitted(self)
         return self._server
 
     @property
@@ -282,3 +288,8 @@ class BaseImputer(ImputerMixin, StoredEstimator):
         m = len(self._server.models)
         draws = self._batch(data).streams(m) if len(table) else [Fills()] * m
         return _results.new_imputations(table, self._server.plan.schema, draws)
+
+
+def server_of(imputer: BaseImputer) -> Server:
+    """Return a fitted imputer's plan and models, or raise ``NotFittedError``."""
+    return imputer._fitted()

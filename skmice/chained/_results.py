@@ -15,7 +15,8 @@ from skmice._table import (
 )
 from skmice._utils._types import Table
 from skmice.imputations import Imputations
-from skmice.imputations._cells import Cells
+from skmice.imputations._cells import Cells, Contents
+from skmice.imputations._imputations import contents_of, from_contents
 
 
 def trained_imputations(table: Table, job: Job, streams: list[Stream]) -> Imputations:
@@ -42,14 +43,14 @@ def trained_imputations(table: Table, job: Job, streams: list[Stream]) -> Imputa
     mean = np.stack([stream.chain.mean for stream in streams], axis=2)
     variance = np.stack([stream.chain.variance for stream in streams], axis=2)
     cells = {**_restored(table, plan.schema, draws), **copied}
-    return Imputations._from_cells(
-        copy_table(table), dict(sorted(cells.items())), len(streams), mean, variance
+    return from_contents(
+        Contents(copy_table(table), dict(sorted(cells.items())), len(streams), mean, variance)
     )
 
 
 def new_imputations(table: Table, schema: Schema, draws: list[Draws]) -> Imputations:
     """Collect the draws for new rows."""
-    return Imputations._from_cells(copy_table(table), _restored(table, schema, draws), len(draws))
+    return from_contents(Contents(copy_table(table), _restored(table, schema, draws), len(draws)))
 
 
 def _restored(table: Table, schema: Schema, draws: list[Draws]) -> dict[int, Cells]:
@@ -75,7 +76,7 @@ def average(imputations: Imputations, server: Server) -> Table:
     schema = server.plan.schema
     encoded = [encode(table, schema).values for table in imputations]
     draws = {}
-    for j, cells in imputations._cells.items():
+    for j, cells in contents_of(imputations).cells.items():
         stacked = np.column_stack([values[cells.rows, j] for values in encoded])
         draws[j] = cells.rows, typical(stacked, schema.columns[j].categorical)
-    return fill_table(imputations._table, server.mean_schema, draws)
+    return fill_table(contents_of(imputations).table, server.mean_schema, draws)

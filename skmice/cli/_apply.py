@@ -13,7 +13,7 @@ from tqdm import tqdm
 from skmice._table import Schema
 from skmice._transform import served_schema
 from skmice._utils._checks import warn
-from skmice.cli._batches import SUFFIXES, Filled, Part, check_output, read_parts, write_parts
+from skmice.cli._batches import SUFFIXES, FilledBatch, Part, check_output, read_parts, write_parts
 from skmice.cli._flags import ANY_FILE, add_reading, repeated
 from skmice.cli._output import printable
 from skmice.persistence import load_model
@@ -63,7 +63,7 @@ class _Job:
         self.rows = self.cells = 0
         self._told: set[str] = set()
 
-    def parts(self) -> Iterator[Filled]:
+    def parts(self) -> Iterator[FilledBatch]:
         self.rows = self.cells = 0
         conventions = getattr(self.imputer, "file_conventions_", {})
         parts = read_parts(self.args, self.schema, conventions)
@@ -79,7 +79,7 @@ class _Job:
                 bar.update(len(part.lines))
                 yield filled
 
-    def _fill(self, part: Part) -> Filled:
+    def _fill(self, part: Part) -> FilledBatch:
         names = [str(label) for label in self.schema.labels]
         # Identifiers are only copied, but a row's draws are seeded by them too.
         stand_ins = {name: _stand_in(part, name) for name in names if name not in part.known}
@@ -91,7 +91,7 @@ class _Job:
             raise ValueError(f"The file has the column {name!r}, which the model would write.")
         self.rows += len(table)
         self.cells += sum(int(columns[name].count() - s.count()) for name, s in part.known.items())
-        return Filled(part, columns)
+        return FilledBatch(part, columns)
 
     def _tell_once(self, message: str, part: Part) -> None:
         gist = re.sub(r"first (in row|on line) \d+", "", message)

@@ -25,6 +25,8 @@ from skmice.cli._inputs import read_input
 from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part, print_findings
 from skmice.cli._output import printable, tell
 from skmice.imputations import Imputations
+from skmice.imputations._cells import Contents
+from skmice.imputations._imputations import contents_of, from_contents
 
 SUMMARY = "write m completed copies of a file"
 
@@ -59,7 +61,7 @@ def run(args: Namespace) -> None:
     saved = output.suffix.lower() == SAVED
     if saved:
         with tempfile.TemporaryDirectory(prefix="skmice-") as folder:
-            Imputations._from_cells(frame, {}, 1).save(Path(folder, output.name))
+            from_contents(Contents(frame, {}, 1)).save(Path(folder, output.name))
     else:
         rehearse(frame, args.m, output, stored)
     imputer = fit_imputer(table, args)
@@ -70,7 +72,7 @@ def run(args: Namespace) -> None:
         if saved:
             result.save(output)
         else:
-            write_tables(frame, result._cells, args.m, output, stored=stored)
+            write_tables(frame, contents_of(result).cells, args.m, output, stored=stored)
     _report_respelled(data.frame, stored, output)
     _report_lost_kinds(table, output)
     _summarise(imputer.imputations_, args, imputer.random_state)
@@ -106,18 +108,18 @@ def _check_targets(args: Namespace, output: Path) -> None:
 
 def _with_excluded(result: Imputations, frame: pd.DataFrame) -> Imputations:
     """Put the excluded columns back in their places, and give days no time of day."""
-    places = frame.columns.get_indexer(result._table.columns)
-    cells = {int(places[j]): column for j, column in result._cells.items()}
+    places = frame.columns.get_indexer(contents_of(result).table.columns)
+    cells = {int(places[j]): column for j, column in contents_of(result).cells.items()}
     for j, column in cells.items():
         if not column.copied and _holds_days(frame.iloc[:, j]):
             days = [pd.array(draw).round("D") for draw in column.draws]
             cells[j] = dataclasses.replace(column, draws=days)
     chains = []
-    for chain in (result._chain_mean, result._chain_var):
+    for chain in (contents_of(result).chain_mean, contents_of(result).chain_var):
         assert chain is not None
         chains.append(np.full((frame.shape[1], *chain.shape[1:]), np.nan))
         chains[-1][places] = chain
-    return Imputations._from_cells(frame, cells, len(result), *chains)
+    return from_contents(Contents(frame, cells, len(result), *chains))
 
 
 def _holds_days(series: pd.Series) -> bool:

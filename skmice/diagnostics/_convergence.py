@@ -10,6 +10,7 @@ from skmice._utils._checks import check_choice
 from skmice._utils._types import Array, Label
 from skmice.diagnostics import _chain_statistics as statistics
 from skmice.diagnostics._inputs import imputations_of, label_index
+from skmice.imputations._imputations import contents_of
 
 _FALSE_ALARMS = 0.05
 _SETTLED, _UNSETTLED = "no sign of trouble", "not converged"
@@ -33,10 +34,10 @@ def _chains_of(run: Any) -> tuple[list[Label], dict[str, Array]]:
             "These imputations have no chain statistics, which impute, filter and from_long do "
             "not keep. Pass the fitted imputer."
         )
-    labels = labels_of(imputations._table)
+    labels = labels_of(contents_of(imputations).table)
     kept = [
         j
-        for j, cells in sorted(imputations._cells.items())
+        for j, cells in sorted(contents_of(imputations).cells.items())
         if len(cells.rows) and (not mean.shape[1] or np.isfinite(mean[j]).any())
     ]
     # The spread of equal values is rounding noise, on the scale of their mean.

@@ -10,14 +10,15 @@ from skmice._table import Schema, as_table, labels_of, learn_schema, to_frame
 from skmice._table._families import family_of, numbers_of
 from skmice._utils._checks import as_list, position_of
 from skmice._utils._types import Array, Label, Table
-from skmice.chained._base import BaseImputer
+from skmice.chained._base import BaseImputer, server_of
 from skmice.imputations import Imputations
+from skmice.imputations._imputations import contents_of
 
 
 def imputations_of(data: Any) -> Imputations | None:
     """Return the imputations that ``data`` is or holds, or None for anything else."""
     if isinstance(data, BaseImputer):
-        data._fitted()
+        server_of(data)
         if not hasattr(data, "imputations_"):
             raise ValueError("This imputer kept no imputations; refit with keep_imputations=True.")
         return data.imputations_
@@ -32,7 +33,7 @@ def imputations_of(data: Any) -> Imputations | None:
 def table_of(data: Any) -> Table:
     """Return the incomplete table. It may be the user's own, so never write to it."""
     imputations = imputations_of(data)
-    return as_table(data) if imputations is None else imputations._table
+    return as_table(data) if imputations is None else contents_of(imputations).table
 
 
 def schema_of(table: Table) -> Schema:

@@ -1,7 +1,7 @@
 """The imputed cells of one column, and writing them into a table."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,16 @@ class Cells:
     def all_values(self, original: pd.Series) -> list[Any]:
         """Return every stream's values."""
         return [self.values(stream, original) for stream in range(len(self.draws))]
+
+
+class Contents(NamedTuple):
+    """What ``Imputations`` holds: the incomplete table, and its imputed cells by column."""
+
+    table: Table
+    cells: dict[int, Cells]
+    m: int
+    chain_mean: Array | None = None
+    chain_var: Array | None = None
 
 
 def completed_frame(frame: pd.DataFrame, cells: dict[int, Cells], stream: int) -> pd.DataFrame:

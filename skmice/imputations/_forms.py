@@ -2,33 +2,31 @@
 
 import numbers
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmice._exports._source import ID, IMP
-from skmice._table import container_of, from_frame, to_frame
+from skmice._table import container_of, copy_table, from_frame, to_frame
 from skmice._table._combine import frame_of, stack_frames
 from skmice._utils._checks import as_list, check_flag
-from skmice.imputations._cells import completed_frame
-
-if TYPE_CHECKING:
-    from skmice.imputations._imputations import Imputations
+from skmice.imputations._cells import Contents, completed_frame, completed_table
 
 _FORMS = ("all", "stacked", "long", "broad", "repeated")
 
 
-def complete(imputations: "Imputations", action: Any, include: bool) -> Any:
+def complete(imputations: Contents, action: Any, include: bool) -> Any:
     """Do the work of ``Imputations.complete``."""
     check_flag("include", include)
-    chosen = _numbers(action, len(imputations))
+    chosen = _numbers(action, imputations.m)
     chosen = [0, *chosen] if include and 0 not in chosen else chosen
+    table, cells = imputations.table, imputations.cells
     form = action if isinstance(action, str) else "stacked"
     if form == "all" or (form == "stacked" and len(chosen) == 1):
-        tables = [imputations[k - 1] if k else imputations.original for k in chosen]
+        tables = [completed_table(table, cells, k - 1) if k else copy_table(table) for k in chosen]
         return tables if form == "all" else tables[0]
-    table, frames = imputations._table, numbered_frames(imputations, chosen)
+    frames = numbered_frames(imputations, chosen)
     if form == "stacked":
         return from_frame(stack_frames(frames), table)
     frame = long_frame(frames, chosen) if form == "long" else _wide_frame(frames, chosen, form)
@@ -50,10 +48,10 @@ def _numbers(action: Any, m: int) -> list[int]:
     )
 
 
-def numbered_frames(imputations: "Imputations", chosen: Iterable[int]) -> list[pd.DataFrame]:
+def numbered_frames(imputations: Contents, chosen: Iterable[int]) -> list[pd.DataFrame]:
     """Return tables by number as DataFrames. Number 0 is a view: never write to it."""
-    frame = to_frame(imputations._table)
-    return [completed_frame(frame, imputations._cells, k - 1) if k else frame for k in chosen]
+    frame = to_frame(imputations.table)
+    return [completed_frame(frame, imputations.cells, k - 1) if k else frame for k in chosen]
 
 
 def long_frame(

@@ -15,7 +15,7 @@ from skmice._utils._checks import position_of
 from skmice._utils._files import PathLike
 from skmice._utils._types import Array, Label, Table
 from skmice.imputations import _forms, _joins, _long, _saving
-from skmice.imputations._cells import Cells, completed_table
+from skmice.imputations._cells import Cells, Contents, completed_table
 
 
 class Imputations(Sequence[Any]):
@@ -43,11 +43,7 @@ class Imputations(Sequence[Any]):
     ['.imp', '.id', 'x', 'y']
     """
 
-    _table: Table
-    _cells: dict[int, Cells]
-    _m: int
-    _chain_mean: Array | None
-    _chain_var: Array | None
+    _contents: Contents
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
@@ -55,22 +51,13 @@ class Imputations(Sequence[Any]):
         )
 
     @classmethod
-    def _from_cells(
-        cls,
-        table: Table,
-        cells: dict[int, Cells],
-        m: int,
-        chain_mean: Array | None = None,
-        chain_var: Array | None = None,
-    ) -> Self:
-        """Take ownership of a table and its imputed cells, by column position."""
+    def _of(cls, contents: Contents) -> Self:
         self = cls.__new__(cls)
-        self._table, self._cells, self._m = table, cells, m
-        self._chain_mean, self._chain_var = chain_mean, chain_var
+        self._contents = contents
         return self
 
     def __len__(self) -> int:
-        return self._m
+        return self._contents.m
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
@@ -80,28 +67,29 @@ class Imputations(Sequence[Any]):
                 f"Imputations are indexed by number, not by {index!r}; "
                 "imputed(label) gives a column's imputed cells."
             )
-        if not -self._m <= operator.index(index) < self._m:
-            raise IndexError(f"There is no table {index}: the {self._m} tables count from 0.")
-        return completed_table(self._table, self._cells, range(self._m)[index])
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"There is no table {index}: the {len(self)} tables count from 0.")
+        return completed_table(self._contents.table, self._contents.cells, range(len(self))[index])
 
     def __iter__(self) -> Iterator[Any]:
-        return (self[stream] for stream in range(self._m))
+        return (self[stream] for stream in range(len(self)))
 
     def _streams(self, part: slice) -> Self:
-        m = len(range(self._m)[part])
+        m = len(range(len(self))[part])
         if not m:
-            raise ValueError(f"The slice selects none of the {self._m} tables.")
-        cells = {j: Cells(c.rows, c.draws[part], c.copied) for j, c in self._cells.items()}
-        chains = [c if c is None else c[:, :, part] for c in (self._chain_mean, self._chain_var)]
-        return self._from_cells(self._table, cells, m, *chains)
+            raise ValueError(f"The slice selects none of the {len(self)} tables.")
+        cells = {j: Cells(c.rows, c.draws[part], c.copied) for j, c in self._contents.cells.items()}
+        chains = [c if c is None else c[:, :, part] for c in self._contents[3:]]
+        return self._of(Contents(self._contents.table, cells, m, *chains))
 
     def __repr__(self) -> str:
-        labels, (n, p) = labels_of(self._table), self._table.shape
-        counts = {labels[j]: len(c.rows) for j, c in self._cells.items() if len(c.rows)}
+        labels, (n, p) = labels_of(self._contents.table), self._contents.table.shape
+        counts = {labels[j]: len(c.rows) for j, c in self._contents.cells.items() if len(c.rows)}
         shown = [f"{label!r} ({count:,})" for label, count in list(counts.items())[:5]]
         more = f" and {_count(len(counts) - 5, 'more column')}" if len(counts) > 5 else ""
+        kind = container_of(self._contents.table)
         return (
-            f"<Imputations: {_count(self._m, f'{container_of(self._table)} table')} of "
+            f"<Imputations: {_count(len(self), f'{kind} table')} of "
             f"{_count(n, 'row')} and {_count(p, 'column')}; "
             f"{_count(sum(counts.values()), 'imputed cell')}"
             f"{' in ' if counts else ''}{', '.join(shown)}{more}>"
@@ -110,27 +98,27 @@ class Imputations(Sequence[Any]):
     @property
     def original(self) -> Table:
         """A copy of the incomplete table."""
-        return copy_table(self._table)
+        return copy_table(self._contents.table)
 
     @property
     def where(self) -> pd.DataFrame:
         """A DataFrame that is True in the imputed cells."""
-        marks = np.zeros(self._table.shape, dtype=bool, order="F")
-        for j, cells in self._cells.items():
+        marks = np.zeros(self._contents.table.shape, dtype=bool, order="F")
+        for j, cells in self._contents.cells.items():
             marks[cells.rows, j] = True
-        pandas = container_of(self._table) == "pandas"
-        labels = self._table.columns.copy() if pandas else labels_of(self._table)
-        return pd.DataFrame(marks, index_of(self._table), labels, copy=False)
+        pandas = container_of(self._contents.table) == "pandas"
+        labels = self._contents.table.columns.copy() if pandas else labels_of(self._contents.table)
+        return pd.DataFrame(marks, index_of(self._contents.table), labels, copy=False)
 
     @property
     def chain_mean(self) -> Array | None:
         """The mean of the imputed cells by column, sweep and stream; None if not recorded."""
-        return None if self._chain_mean is None else self._chain_mean.copy()
+        return None if self._contents.chain_mean is None else self._contents.chain_mean.copy()
 
     @property
     def chain_var(self) -> Array | None:
         """The variance of the imputed cells by column, sweep and stream; None if not recorded."""
-        return None if self._chain_var is None else self._chain_var.copy()
+        return None if self._contents.chain_var is None else self._contents.chain_var.copy()
 
     def imputed(self, label: Label) -> pd.DataFrame:
         """Return one column's imputed cells, without building any table.
@@ -145,11 +133,11 @@ class Imputations(Sequence[Any]):
         DataFrame
             A row per imputed cell, under its row label, and a column per stream, from 0.
         """
-        j = position_of(label, labels_of(self._table), "imputed")
-        column = column_of(self._table, j)
-        cells = self._cells.get(j, Cells.none(self._m))
+        j = position_of(label, labels_of(self._contents.table), "imputed")
+        column = column_of(self._contents.table, j)
+        cells = self._contents.cells.get(j, Cells.none(len(self)))
         index = column.index.take(cells.rows.astype(np.intp))
-        return frame_of(cells.all_values(column), pd.RangeIndex(self._m), index)
+        return frame_of(cells.all_values(column), pd.RangeIndex(len(self)), index)
 
     def complete(self, action: Any = 1, include: bool = False) -> Any:
         """Return the completed data in one of the forms of R's ``complete``.
@@ -172,7 +160,7 @@ class Imputations(Sequence[Any]):
         table or list of tables
             In the original container. Arrays give a DataFrame in the forms that name columns.
         """
-        return _forms.complete(self, action, include)
+        return _forms.complete(self._contents, action, include)
 
     def apply(self, func: Callable[[Any], Any], n_jobs: int | None = None) -> list[Any]:
         """Call a function on each completed table, as R's ``with`` does.
@@ -219,7 +207,7 @@ class Imputations(Sequence[Any]):
         Imputations
             Without chain statistics.
         """
-        return cls._from_cells(*_long.split_long(long, imp, id, where))
+        return cls._of(Contents(*_long.split_long(long, imp, id, where)))
 
     @classmethod
     def from_tables(cls, tables: Iterable[Table], *, where: Any = None) -> Self:
@@ -237,7 +225,7 @@ class Imputations(Sequence[Any]):
         Imputations
             Without chain statistics.
         """
-        return cls._from_cells(*_long.split_tables(tables, where))
+        return cls._of(Contents(*_long.split_tables(tables, where)))
 
     def filter(self, condition: Any) -> Self:
         """Keep some rows, the same in every table.
@@ -253,7 +241,7 @@ class Imputations(Sequence[Any]):
         Imputations
             Without chain statistics.
         """
-        return self._from_cells(*_joins.filter_rows(self, condition))
+        return self._of(_joins.filter_rows(self._contents, condition))
 
     def join_rows(self, other: Any) -> Self:
         """Add rows below, as R's ``rbind`` does.
@@ -268,7 +256,7 @@ class Imputations(Sequence[Any]):
         Imputations
             Its chain statistics are those of all imputed cells together.
         """
-        return self._from_cells(*_joins.join_rows(self, other))
+        return self._of(_joins.join_rows(self._contents, _unwrapped(other)))
 
     def join_columns(self, other: Any) -> Self:
         """Add columns to the right, as R's ``cbind`` does.
@@ -283,7 +271,7 @@ class Imputations(Sequence[Any]):
         -------
         Imputations
         """
-        return self._from_cells(*_joins.join_columns(self, other))
+        return self._of(_joins.join_columns(self._contents, _unwrapped(other)))
 
     def join_streams(self, other: "Imputations") -> Self:
         """Add the tables of another run on the same data, as R's ``ibind`` does.
@@ -298,7 +286,7 @@ class Imputations(Sequence[Any]):
         Imputations
             Shorter chain statistics are padded with NaN.
         """
-        return self._from_cells(*_joins.join_streams(self, other))
+        return self._of(_joins.join_streams(self._contents, _unwrapped(other)))
 
     def save(self, path: PathLike) -> None:
         """Write one file that :meth:`load` reads in this and every later release.
@@ -311,7 +299,7 @@ class Imputations(Sequence[Any]):
         path : str or path
             By convention it ends in ``.skmice``.
         """
-        _saving.save(self, path)
+        _saving.save(self._contents, path)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -325,7 +313,7 @@ class Imputations(Sequence[Any]):
         -------
         Imputations
         """
-        return cls._from_cells(*_saving.load(path))
+        return cls._of(_saving.load(path))
 
     def export(self, path: PathLike, format: str | None = None) -> None:
         """Write the imputations for R, SPSS, Stata, Mplus or a spreadsheet.
@@ -341,13 +329,27 @@ class Imputations(Sequence[Any]):
         format : {"csv", "tsv", "parquet", "excel", "spss", "stata", "mplus"}, default=None
             By default, the one that the suffix stands for.
         """
-        write_tables(self._table, self._cells, self._m, path, format)
+        write_tables(*self._contents[:3], path, format)
 
     def __getstate__(self) -> dict[str, Any]:
-        return _saving.to_tree(self)
+        return _saving.to_tree(self._contents)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(self._from_cells(*_saving.from_tree(state))))
+        self._contents = _saving.from_tree(state)
+
+
+def from_contents(contents: Contents) -> Imputations:
+    """Take ownership of a table and its imputed cells."""
+    return Imputations._of(contents)
+
+
+def contents_of(imputations: Imputations) -> Contents:
+    """Return what a result holds, not to be written to."""
+    return imputations._contents
+
+
+def _unwrapped(other: Any) -> Any:
+    return contents_of(other) if isinstance(other, Imputations) else other
 
 
 def _count(number: int, noun: str) -> str:

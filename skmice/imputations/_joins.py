@@ -1,7 +1,7 @@
 """Select rows of a result, and join results by rows, columns or streams."""
 
 import hashlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,27 +28,23 @@ from skmice._table._combine import (
 )
 from skmice._utils._checks import warn
 from skmice._utils._types import Array, Label, Table
-from skmice.imputations._cells import Cells
-from skmice.imputations._saving import Parts
-
-if TYPE_CHECKING:
-    from skmice.imputations._imputations import Imputations
+from skmice.imputations._cells import Cells, Contents
 
 _CELLS_BEYOND_CHANCE = 10
 
 
-def filter_rows(result: "Imputations", condition: Any) -> Parts:
+def filter_rows(result: Contents, condition: Any) -> Contents:
     """Keep the rows that meet a condition on the incomplete table."""
-    table = result._table
+    table = result.table
     keep = _row_mask(condition(copy_table(table)) if callable(condition) else condition, table)
     if not keep.any():
         raise ValueError("No row meets the condition.")
     position, cells = np.cumsum(keep) - 1, {}
-    for j, column in result._cells.items():
+    for j, column in result.cells.items():
         kept = np.flatnonzero(keep[column.rows])
         draws = [values.take(kept) for values in column.all_values(column_of(table, j))]
         cells[j] = Cells(position[column.rows[kept]], draws)
-    return take_rows(table, np.flatnonzero(keep)), cells, len(result), None, None
+    return Contents(take_rows(table, np.flatnonzero(keep)), cells, result.m)
 
 
 def _row_mask(flags: Any, table: Table) -> Array:
@@ -79,23 +75,23 @@ def _check_same_rows(index: pd.Index, other: pd.Index, what: str) -> None:
         )
 
 
-def _as_result(first: "Imputations", other: Any) -> "Imputations":
-    if not isinstance(other, type(first)):
-        return first._from_cells(as_table(other), {}, len(first))
-    if len(other) != len(first):
+def _as_result(first: Contents, other: Any) -> Contents:
+    if not isinstance(other, Contents):
+        return Contents(as_table(other), {}, first.m)
+    if other.m != first.m:
         raise ValueError(
-            f"The results have {len(first)} and {len(other)} imputations. "
-            f"Slice the longer, as in result[:{min(len(first), len(other))}]."
+            f"The results have {first.m} and {other.m} imputations. "
+            f"Slice the longer, as in result[:{min(first.m, other.m)}]."
         )
     return other
 
 
-def _cells_of(result: "Imputations", j: int) -> Cells:
-    return result._cells.get(j, Cells.none(len(result)))
+def _cells_of(result: Contents, j: int) -> Cells:
+    return result.cells.get(j, Cells.none(result.m))
 
 
-def _values_of(result: "Imputations", j: int) -> list[Any]:
-    return _cells_of(result, j).all_values(column_of(result._table, j))
+def _values_of(result: Contents, j: int) -> list[Any]:
+    return _cells_of(result, j).all_values(column_of(result.table, j))
 
 
 def _one_dtype(column: pd.Series, rows: Array, draws: list[list[Any]]) -> Cells:
@@ -107,37 +103,37 @@ def _one_dtype(column: pd.Series, rows: Array, draws: list[list[Any]]) -> Cells:
     return Cells(rows, [values[i * size : (i + 1) * size].copy() for i in range(len(draws))])
 
 
-def join_rows(first: "Imputations", other: Any) -> Parts:
+def join_rows(first: Contents, other: Any) -> Contents:
     """Put a result or a plain table below a result."""
     second = _as_result(first, other)
-    labels, others = labels_of(first._table), labels_of(second._table)
+    labels, others = labels_of(first.table), labels_of(second.table)
     odd = [x for x in labels if x not in others] + [x for x in others if x not in labels]
     if odd:
         raise ValueError(f"Joining rows needs the same columns; only one side has {odd}.")
     order = [others.index(label) for label in labels]
-    top, bottom = to_frame(first._table), to_frame(second._table).iloc[:, order]
+    top, bottom = to_frame(first.table), to_frame(second.table).iloc[:, order]
     for j, label in enumerate(labels):
         check_stackable(label, top.iloc[:, j], bottom.iloc[:, j])
-    table = from_frame(stack_frames([top, bottom]), first._table)
+    table = from_frame(stack_frames([top, bottom]), first.table)
     cells = {}
     for j, k in enumerate(order):
-        if j in first._cells or k in second._cells:
+        if j in first.cells or k in second.cells:
             below = _cells_of(second, k).rows.astype(np.intp) + len(top)
             rows = np.concatenate([_cells_of(first, j).rows.astype(np.intp), below])
             pairs = zip(_values_of(first, j), _values_of(second, k), strict=True)
             cells[j] = _one_dtype(column_of(table, j), rows, [list(pair) for pair in pairs])
-    return table, cells, len(first), *_pooled_chains(first, second, order)
+    return Contents(table, cells, first.m, *_pooled_chains(first, second, order))
 
 
 def _pooled_chains(
-    first: "Imputations", second: "Imputations", order: list[int]
+    first: Contents, second: Contents, order: list[int]
 ) -> tuple[Array | None, Array | None]:
     """Return the mean and variance of both results' imputed cells together."""
     n1 = np.array([len(_cells_of(first, j).rows) for j in range(len(order))])[:, None, None]
     n2 = np.array([len(_cells_of(second, k).rows) for k in order])[:, None, None]
     if not n2.any():
-        return first._chain_mean, first._chain_var
-    chains = first._chain_mean, first._chain_var, second._chain_mean, second._chain_var
+        return first.chain_mean, first.chain_var
+    chains = first.chain_mean, first.chain_var, second.chain_mean, second.chain_var
     recorded = [chain for chain in chains if chain is not None]
     if len(recorded) < 4:
         return None, None
@@ -161,26 +157,26 @@ def _pooled_chains(
     return mean, variance
 
 
-def _levels(result: "Imputations", j: int) -> list[Any]:
-    return learn_column(j, column_of(result._table, j)).levels
+def _levels(result: Contents, j: int) -> list[Any]:
+    return learn_column(j, column_of(result.table, j)).levels
 
 
-def join_columns(first: "Imputations", other: Any) -> Parts:
+def join_columns(first: Contents, other: Any) -> Contents:
     """Put a result, a plain table or a dict of columns to the right of a result."""
     if isinstance(other, dict):
-        other = _plain_columns(other, index_of(first._table))
+        other = _plain_columns(other, index_of(first.table))
     second = _as_result(first, other.to_frame() if isinstance(other, pd.Series) else other)
-    left, right = to_frame(first._table), to_frame(second._table)
+    left, right = to_frame(first.table), to_frame(second.table)
     _check_same_rows(left.index, right.index, "The right side")
     columns = [series for frame in (left, right) for _, series in frame.items()]
     frame = frame_of(columns, _distinct([*left.columns, *right.columns]), left.index.copy())
     frame.attrs = dict(left.attrs)
-    table = from_frame(frame, first._table)
-    cells = {**first._cells, **{left.shape[1] + j: c for j, c in second._cells.items()}}
+    table = from_frame(frame, first.table)
+    cells = {**first.cells, **{left.shape[1] + j: c for j, c in second.cells.items()}}
     for j, column in cells.items():  # an array's columns share a dtype, which may have widened
         if not column.copied and column_of(table, j).dtype != columns[j].dtype:
             cells[j] = _one_dtype(column_of(table, j), column.rows, [[d] for d in column.draws])
-    return table, cells, len(first), *_joined_chains([first, second], axis=0)
+    return Contents(table, cells, first.m, *_joined_chains([first, second], axis=0))
 
 
 def _plain_columns(columns: dict[Label, Any], index: pd.Index) -> pd.DataFrame:
@@ -207,26 +203,26 @@ def _distinct(labels: list[Label]) -> list[Label]:
     return distinct
 
 
-def join_streams(first: "Imputations", second: Any) -> Parts:
+def join_streams(first: Contents, second: Any) -> Contents:
     """Put the streams of two results for the same table and cells in one."""
-    if not isinstance(second, type(first)):
+    if not isinstance(second, Contents):
         raise TypeError(f"Joining streams needs an Imputations; got a {type(second).__name__}.")
     _check_same_table(first, second)
     cells = {}
-    for j in sorted({*first._cells, *second._cells}):
+    for j in sorted({*first.cells, *second.cells}):
         one, two = _cells_of(first, j), _cells_of(second, j)
         if one.copied and two.copied:
             cells[j] = Cells(one.rows, one.draws + two.draws, copied=True)
         else:
             draws = [[values] for values in _values_of(first, j) + _values_of(second, j)]
-            cells[j] = _one_dtype(column_of(first._table, j), one.rows, draws)
-    m = len(first) + len(second)
-    _warn_of_repeats(first._from_cells(first._table, cells, m), len(first))
-    return first._table, cells, m, *_joined_chains([first, second], axis=2)
+            cells[j] = _one_dtype(column_of(first.table, j), one.rows, draws)
+    m = first.m + second.m
+    _warn_of_repeats(Contents(first.table, cells, m), first.m)
+    return Contents(first.table, cells, m, *_joined_chains([first, second], axis=2))
 
 
-def _check_same_table(first: "Imputations", second: "Imputations") -> None:
-    left, right = to_frame(first._table), to_frame(second._table)
+def _check_same_table(first: Contents, second: Contents) -> None:
+    left, right = to_frame(first.table), to_frame(second.table)
     need = "Joining streams needs the same incomplete table and the same imputed cells"
     if left.columns.tolist() != right.columns.tolist() or not left.index.equals(right.index):
         raise ValueError(f"{need}, but the results have different rows or columns.")
@@ -237,16 +233,16 @@ def _check_same_table(first: "Imputations", second: "Imputations") -> None:
             raise ValueError(f"{need}, but other cells were imputed in column {label!r}.")
 
 
-def _warn_of_repeats(result: "Imputations", split: int) -> None:
+def _warn_of_repeats(result: Contents, split: int) -> None:
     """Two runs with one seed repeat their streams, which would pass for agreement."""
-    digests = [hashlib.sha256() for _ in range(len(result))]
-    for j in result._cells:
+    digests = [hashlib.sha256() for _ in range(result.m)]
+    for j in result.cells:
         for digest, values in zip(digests, _values_of(result, j), strict=True):
             digest.update(pd.util.hash_pandas_object(as_series(values)).to_numpy().tobytes())
     keys = [digest.digest() for digest in digests]
     left, right = set(keys[:split]), set(keys[split:])
     # A few discrete cells may agree by chance, and without any randomness all streams agree.
-    enough = sum(len(cells.rows) for cells in result._cells.values()) >= _CELLS_BEYOND_CHANCE
+    enough = sum(len(cells.rows) for cells in result.cells.values()) >= _CELLS_BEYOND_CHANCE
     if enough and left & right and len(left) + len(right) == len(keys):
         warn(
             "The results repeat each other's streams, so pooled intervals will be too narrow. "
@@ -254,19 +250,19 @@ def _warn_of_repeats(result: "Imputations", split: int) -> None:
         )
 
 
-def _joined_chains(results: list["Imputations"], axis: int) -> tuple[Array | None, Array | None]:
+def _joined_chains(results: list[Contents], axis: int) -> tuple[Array | None, Array | None]:
     """Join chain statistics, with NaN for sweeps that were not run or not recorded."""
-    sweeps = [r._chain_mean.shape[1] for r in results if r._chain_mean is not None]
+    sweeps = [r.chain_mean.shape[1] for r in results if r.chain_mean is not None]
     if not sweeps:
         return None, None
 
-    def padded(result: "Imputations", chain: Array | None) -> Array:
-        full = np.full((result._table.shape[1], max(sweeps), len(result)), np.nan)
+    def padded(result: Contents, chain: Array | None) -> Array:
+        full = np.full((result.table.shape[1], max(sweeps), result.m), np.nan)
         if chain is not None:
             full[:, : chain.shape[1]] = chain
         return full
 
     return (
-        np.concatenate([padded(r, r._chain_mean) for r in results], axis=axis),
-        np.concatenate([padded(r, r._chain_var) for r in results], axis=axis),
+        np.concatenate([padded(r, r.chain_mean) for r in results], axis=axis),
+        np.concatenate([padded(r, r.chain_var) for r in results], axis=axis),
     )

@@ -5,20 +5,15 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from skmice._table import labels_of
 from skmice._table._plain_tables import array_to_plain, from_plain, table_to_plain
 from skmice._utils._files import PathLike, replacing
-from skmice._utils._types import Array, Table
-from skmice.imputations._cells import Cells
-
-if TYPE_CHECKING:
-    from skmice.imputations._imputations import Imputations
-
-Parts = tuple[Table, dict[int, Cells], int, Array | None, Array | None]
+from skmice._utils._types import Array
+from skmice.imputations._cells import Cells, Contents
 
 _FORMAT, _VERSION, _MANIFEST = "skmice.imputations", 1, "manifest.json"
 _DAMAGE = (
@@ -27,13 +22,13 @@ _DAMAGE = (
 )
 
 
-def to_tree(imputations: "Imputations") -> dict[str, Any]:
+def to_tree(imputations: Contents) -> dict[str, Any]:
     """Describe a result by arrays and plain containers. Its NumPy arrays are not copied."""
     return {
         "format": _FORMAT,
         "version": _VERSION,
-        "m": imputations._m,
-        "table": table_to_plain(imputations._table),
+        "m": imputations.m,
+        "table": table_to_plain(imputations.table),
         "cells": [
             {
                 "column": int(j),
@@ -41,21 +36,23 @@ def to_tree(imputations: "Imputations") -> dict[str, Any]:
                 "copied": cells.copied,
                 "draws": [array_to_plain(draw) for draw in cells.draws],
             }
-            for j, cells in imputations._cells.items()
+            for j, cells in imputations.cells.items()
         ],
-        "chain_mean": imputations._chain_mean,
-        "chain_var": imputations._chain_var,
+        "chain_mean": imputations.chain_mean,
+        "chain_var": imputations.chain_var,
     }
 
 
-def from_tree(tree: dict[str, Any]) -> Parts:
+def from_tree(tree: dict[str, Any]) -> Contents:
     """Reverse ``to_tree``."""
     _check_version(tree["version"], "This Imputations")
     cells = {
         c["column"]: Cells(c["rows"], [from_plain(draw) for draw in c["draws"]], c["copied"])
         for c in tree["cells"]
     }
-    return from_plain(tree["table"]), cells, tree["m"], tree["chain_mean"], tree["chain_var"]
+    return Contents(
+        from_plain(tree["table"]), cells, tree["m"], tree["chain_mean"], tree["chain_var"]
+    )
 
 
 def _check_version(version: int, what: str) -> None:
@@ -66,10 +63,10 @@ def _check_version(version: int, what: str) -> None:
         )
 
 
-def save(imputations: "Imputations", path: PathLike) -> None:
+def save(imputations: Contents, path: PathLike) -> None:
     """Write the tree as JSON, with each array in a member of its own."""
     tree = to_tree(imputations)
-    _refuse_objects(tree, labels_of(imputations._table))
+    _refuse_objects(tree, labels_of(imputations.table))
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
 
         def write_array(array: Array) -> dict[str, str]:
@@ -105,7 +102,7 @@ def _objects_in(node: Any) -> Any:
                 yield from _objects_in(child)
 
 
-def load(path: PathLike) -> Parts:
+def load(path: PathLike) -> Contents:
     """Read and check a file. Only JSON, NPY without pickles, and Arrow buffers are parsed."""
     name = repr(str(path))
     with Path(path).expanduser().open("rb") as file:
@@ -153,7 +150,7 @@ def _with_arrays(node: Any, archive: zipfile.ZipFile) -> Any:
     return array
 
 
-def _checked(parts: Parts) -> Parts:
+def _checked(parts: Contents) -> Contents:
     table, cells, m, *chains = parts
     n, p = table.shape
     if type(m) is not int or m < 1:

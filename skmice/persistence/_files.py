@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import json
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from skmice._utils._checks import as_list
 from skmice._utils._files import PathLike, optional, replacing
+from skmice._utils._public import PUBLIC_PATHS
 from skmice.persistence._expressions import check_expressions
 
 _PACKAGES = ("skmice", "skmice.methods", "skmice.pooling")
@@ -20,7 +22,8 @@ def trusted_types() -> list[str]:
     """Return the types that a model file may hold, beyond those that skops itself trusts.
 
     They are the public classes of ``skmice``, ``skmice.methods`` and ``skmice.pooling``,
-    and the tree of scikit-learn's histogram gradient boosting.
+    and the tree of scikit-learn's histogram gradient boosting. A class is listed under its
+    package, as :func:`save_model` names it, and under its file, as ``skops.io.dump`` does.
 
     Returns
     -------
@@ -30,16 +33,39 @@ def trusted_types() -> list[str]:
     Examples
     --------
     >>> from skmice.persistence import trusted_types
-    >>> [name for name in trusted_types() if name.endswith("Imputer")]
+    >>> [name for name in trusted_types() if name.endswith("Imputer") and "._" not in name]
     ['skmice.areg.AregImputer', 'skmice.chained.ChainedImputer', 'skmice.mixture.MixtureImputer']
     """
     packages = map(importlib.import_module, _PACKAGES)
     members = [getattr(package, name) for package in packages for name in package.__all__]
-    return sorted({_BOOSTED_TREE, *(_name(m) for m in members if isinstance(m, type))})
+    names = (name(m) for m in members if isinstance(m, type) for name in (_name, _own_path))
+    return sorted({_BOOSTED_TREE, *names})
 
 
 def _name(kind: Any) -> str:
-    return kind if isinstance(kind, str) else f"{kind.__module__}.{kind.__name__}"
+    return kind if isinstance(kind, str) else PUBLIC_PATHS.get(kind, _own_path(kind))
+
+
+def _own_path(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__name__}"
+
+
+def _with_public_paths(data: bytes) -> bytes:
+    """skops names a class by its file, which may move. Name ours by their packages."""
+    packages = {_own_path(kind): path.rpartition(".")[0] for kind, path in PUBLIC_PATHS.items()}
+
+    def renamed(node: dict[str, Any]) -> dict[str, Any]:
+        package = packages.get(f"{node.get('__module__')}.{node.get('__class__')}")
+        return node if package is None else {**node, "__module__": package}
+
+    buffer, source = io.BytesIO(), zipfile.ZipFile(io.BytesIO(data))
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            part = source.read(name)
+            if name == "schema.json":
+                part = json.dumps(json.loads(part, object_hook=renamed)).encode()
+            target.writestr(name, part)
+    return buffer.getvalue()
 
 
 def save_model(model: Any, path: PathLike, *, trusted: Iterable[str | type] = ()) -> None:
@@ -74,7 +100,7 @@ def save_model(model: Any, path: PathLike, *, trusted: Iterable[str | type] = ()
     """
     skops = optional("skops.io", "A model file")
     try:
-        data = skops.dumps(model, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
+        data = _with_public_paths(skops.dumps(model))
     except (TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"The model cannot be saved as a skops file: {error}") from error
     _read(data, trusted, "The model cannot be saved")

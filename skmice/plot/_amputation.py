@@ -15,7 +15,7 @@ from skmice.amputation import Ampute
 from skmice.diagnostics._inputs import positions
 from skmice.plot._canvas import IMPUTED, OBSERVED, Panels, Thinner, set_title, text
 from skmice.plot._marks import draw_boxes
-from skmice.plot._scale import Scale, number
+from skmice.plot._scale import AxisScale, number
 from skmice.plot._scatter import draw_pairs
 
 _MOST_PATTERNS, _MOST_COLUMNS = 6, 4
@@ -50,8 +50,8 @@ class _Outcome:
         own, amputed = self.rows["pattern"].to_numpy() == k, self.rows["amputed"].to_numpy()
         return np.flatnonzero(own & ~amputed), np.flatnonzero(own & amputed)
 
-    def values(self, j: int) -> tuple[Scale, Array]:
-        return Scale.of(self.labels[j], column_of(self.table, j))
+    def values(self, j: int) -> tuple[AxisScale, Array]:
+        return AxisScale.of(self.labels[j], column_of(self.table, j))
 
     def title(self, k: int) -> str:
         lost = [str(x) for x, kept in zip(self.labels, self._kept[k], strict=True) if not kept]
@@ -177,7 +177,7 @@ def amputation_scatter(
     pairs = [(k, j) for k, own in shown.items() for j in own]
     across = len(pairs) // len(shown)
     panels = Panels(len(pairs), fig, ax, across if 1 < across <= 6 else None, (3.2, 2.9))
-    score_scale, scores = Scale.of("score", outcome.rows["score"])
+    score_scale, scores = AxisScale.of("score", outcome.rows["score"])
     for panel, (k, j) in zip(panels.axes, pairs, strict=True):
         scale, values = outcome.values(j)
         intact, amputed = (np.array([values[rows], scores[rows]]) for rows in outcome.split(k))

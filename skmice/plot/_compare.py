@@ -10,11 +10,11 @@ from matplotlib.figure import FigureBase
 from skmice._utils._checks import check_integer
 from skmice.plot import _marks
 from skmice.plot._canvas import Panels, Thinner, align, set_title
-from skmice.plot._run import Run, Sample
+from skmice.plot._run import Points, Run
 
 
 def _compare(
-    draw: Callable[[Axes, Sample, Thinner], None],
+    draw: Callable[[Axes, Points, Thinner], None],
     run: Run,
     columns: Any,
     by: Any,
@@ -31,7 +31,7 @@ def _compare(
         flags = run.marks(j, None) if marks is None else marks
         paint = _marks.proportions if values.scale.column.categorical else draw
         for panel, group in zip(own, groups, strict=True):
-            paint(panel, Sample(values, flags, group, marks is not None), thinner)
+            paint(panel, Points(values, flags, group, marks is not None), thinner)
             set_title(panel, values.scale.name, group.name)
         align(own)
     panels.legend(*(() if marks is None else ("other rows", "highlighted rows")))

@@ -10,13 +10,13 @@ from scipy.ndimage import gaussian_filter1d
 
 from skmice._utils._types import Array
 from skmice.plot._canvas import IMPUTED, OBSERVED, Thinner, count_along, draw_points, name_ticks
-from skmice.plot._run import Sample, present
+from skmice.plot._run import Points, present
 
 _GRID, _MOST_LEVELS, _MOST_STEPS, _RUG = 512, 12, 500, 200
 _THIN, _THICK = 1.0, 2.5
 
 
-def _layers(sample: Sample) -> list[tuple[Array, dict[str, Any]]]:
+def _layers(sample: Points) -> list[tuple[Array, dict[str, Any]]]:
     """Return the observed values and then each stream's, with the style of their line."""
     alpha = float(np.clip(4 / sample.m, 0.2, 0.7))
     red = {"color": IMPUTED, "linewidth": _THIN, "alpha": alpha}
@@ -57,7 +57,7 @@ def _varies(values: Array) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
-def density(ax: Axes, sample: Sample, thinner: Thinner) -> None:
+def density(ax: Axes, sample: Points, thinner: Thinner) -> None:
     """Draw a curve per layer, or ticks for values that are too few or all alike."""
     least = _least_bandwidth(present(sample.values.given))
     for values, style in _layers(sample):
@@ -71,7 +71,7 @@ def density(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     sample.values.scale.mark(ax.xaxis)
 
 
-def ecdf(ax: Axes, sample: Sample, thinner: Thinner) -> None:
+def ecdf(ax: Axes, sample: Points, thinner: Thinner) -> None:
     """Draw the distribution functions of the observed values and of all imputed ones."""
     imputed = np.concatenate(sample.imputed())
     for values, color in (sample.observed(), OBSERVED), (imputed, IMPUTED):
@@ -88,7 +88,7 @@ def ecdf(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     sample.values.scale.mark(ax.xaxis)
 
 
-def histogram(ax: Axes, sample: Sample, thinner: Thinner, bins: int) -> None:
+def histogram(ax: Axes, sample: Points, thinner: Thinner, bins: int) -> None:
     """Draw the shares of the observed values and of all imputed ones, in the same bins."""
     observed, imputed = sample.observed(), np.concatenate(sample.imputed())
     # Those of the whole column, so that the panels of its groups can be compared.
@@ -128,20 +128,20 @@ def draw_boxes(
         )
 
 
-def _by_imputation(ax: Axes, sample: Sample) -> None:
+def _by_imputation(ax: Axes, sample: Points) -> None:
     ax.set_xlim(-0.6, sample.m + 0.6)
     count_along(ax.xaxis, "imputation (0 is observed)")
     sample.values.scale.mark(ax.yaxis)
 
 
-def box(ax: Axes, sample: Sample, thinner: Thinner) -> None:
+def box(ax: Axes, sample: Points, thinner: Thinner) -> None:
     """Draw a box of the observed values at 0, and of each stream's imputed ones from 1."""
     draw_boxes(ax, {0: sample.observed()}, OBSERVED, 0.6, thinner)
     draw_boxes(ax, dict(enumerate(sample.imputed(), 1)), IMPUTED, 0.6, thinner)
     _by_imputation(ax, sample)
 
 
-def strip(ax: Axes, sample: Sample, thinner: Thinner) -> None:
+def strip(ax: Axes, sample: Points, thinner: Thinner) -> None:
     """Draw the observed values at 0, and each completed column from 1."""
     observed = sample.observed()
 
@@ -156,7 +156,7 @@ def strip(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     _by_imputation(ax, sample)
 
 
-def proportions(ax: Axes, sample: Sample, thinner: Thinner) -> None:
+def proportions(ax: Axes, sample: Points, thinner: Thinner) -> None:
     """Draw a bar for each level's observed share, and a dot for its share in each stream."""
     names, place = _shown_levels(sample)
 
@@ -178,7 +178,7 @@ def proportions(ax: Axes, sample: Sample, thinner: Thinner) -> None:
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=int(ax.get_xlim()[1] < 0.1)))
 
 
-def _shown_levels(sample: Sample) -> tuple[list[Any], Array]:
+def _shown_levels(sample: Points) -> tuple[list[Any], Array]:
     """Return the names of the bars, and each level's bar. The rarest of many levels share one."""
     values, levels = sample.values, sample.values.scale.column.levels
     if len(levels) <= _MOST_LEVELS:

@@ -11,8 +11,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from skmice._utils._checks import as_list, position_of, suggest
 from skmice._utils._types import Label
 from skmice.areg import AregImputer
+from skmice.chained._base import server_of
 from skmice.plot._canvas import NEUTRAL, OBSERVED, Panels, align, one_panel, set_title, text
-from skmice.plot._scale import Scale, number
+from skmice.plot._scale import AxisScale, number
 from skmice.pooling import PooledResult, PoolingClassifier, PoolingRegressor
 
 
@@ -46,14 +47,14 @@ def transformations(
     """
     if not isinstance(imputer, AregImputer):
         raise TypeError(f"Got a {type(imputer).__name__}; pass a fitted AregImputer.")
-    models, plan = imputer.transformations_, imputer._fitted().plan
+    models, plan = imputer.transformations_, server_of(imputer).plan
     position_of(target, plan.schema.labels, "target")
     if target not in models:
         raise ValueError(f"Column {target!r} has no additive model; events_ says why.")
     coded = {column.label for column in plan.columns if column.categorical}
     panels = Panels(len(models[target]), fig, ax)
     for panel, (label, curve) in zip(panels.axes, models[target].items(), strict=True):
-        scale, x = Scale.of(label, curve["value"], label in coded)
+        scale, x = AxisScale.of(label, curve["value"], label in coded)
         y, own = curve["transformed"].to_numpy(), label == target
         shape = "o" if scale.column.categorical else "-"
         panel.plot(x, y if own else y - y.mean(), shape, color=NEUTRAL if own else OBSERVED)

@@ -14,15 +14,16 @@ from skmice import diagnostics
 from skmice._utils._checks import check_integer
 from skmice._utils._files import PathLike, replacing
 from skmice._utils._types import Array
-from skmice.chained._base import BaseImputer
+from skmice.chained._base import BaseImputer, server_of
 from skmice.diagnostics._convergence import _SETTLED, _UNSETTLED
 from skmice.diagnostics._inputs import gaps_of
+from skmice.imputations._imputations import contents_of
 from skmice.plot._canvas import shorten
 from skmice.plot._compare import density
 from skmice.plot._html import Html, page, picture, table, tag
 from skmice.plot._missingness import pattern, pattern_size
 from skmice.plot._run import Run, present
-from skmice.plot._scale import Scale, number
+from skmice.plot._scale import AxisScale, number
 from skmice.plot._streams import trace
 
 # Text is left to the browser, which has fonts for every script. A salt fixes the ids.
@@ -82,7 +83,7 @@ def _page(imputer: BaseImputer, run: Run, title: str, max_columns: int) -> str:
     verdicts = dict(zip(judged.index, judged["verdict"], strict=True))
     findings = imputer._findings()
     verdicts.update(dict.fromkeys(findings.index[~findings["mixed"].fillna(True)], _UNSETTLED))
-    cells = {j: len(run.imputations._cells[j].rows) for j in run.imputed_columns()}
+    cells = {j: len(contents_of(run.imputations).cells[j].rows) for j in run.imputed_columns()}
     ranked = sorted(cells, key=lambda j: (verdicts.get(run.labels[j]) != _UNSETTLED, -cells[j]))
     drawn = [run.labels[j] for j in sorted(ranked[:max_columns])]
     cut = f"Figures show {len(drawn)} of the {len(cells)} imputed columns."
@@ -147,7 +148,7 @@ def _verdict(imputer: BaseImputer, verdicts: dict[Any, str]) -> Html:
 
 
 def _missing(imputer: BaseImputer, run: Run, cells: dict[int, int]) -> list[Html]:
-    gaps, columns = gaps_of(run.table), imputer._fitted().plan.schema.columns
+    gaps, columns = gaps_of(run.table), server_of(imputer).plan.schema.columns
     (n, p), counts, incomplete = gaps.shape, gaps.sum(axis=0), gaps.any(axis=1).sum()
     words = (
         f"The table has {_count(n, 'row')} and {_count(p, 'column')}. Missing: "
@@ -271,7 +272,7 @@ def _values(imputer: BaseImputer, run: Run, drawn: list[Any]) -> list[Html]:
     ]
 
 
-def _summary(scale: Scale, values: Array) -> str:
+def _summary(scale: AxisScale, values: Array) -> str:
     if not len(values):
         return "none"
     if scale.column.categorical:

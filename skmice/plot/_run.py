@@ -10,11 +10,12 @@ import numpy as np
 from skmice._table import labels_of
 from skmice._table._combine import column_of, stack_series
 from skmice._utils._types import Array
-from skmice.chained._base import BaseImputer
+from skmice.chained._base import BaseImputer, server_of
 from skmice.diagnostics._inputs import imputations_of, positions
 from skmice.imputations._cells import Cells
+from skmice.imputations._imputations import contents_of
 from skmice.imputations._joins import _row_mask
-from skmice.plot._scale import Scale
+from skmice.plot._scale import AxisScale
 
 _MOST_GROUPS, _FEW_VALUES = 30, 6
 
@@ -23,7 +24,7 @@ _MOST_GROUPS, _FEW_VALUES = 30, 6
 class Values:
     """One column, placed on its scale."""
 
-    scale: Scale
+    scale: AxisScale
     given: Array  # NaN in the gaps
     rows: Array  # those imputed
     draws: Array  # by stream and imputed row
@@ -38,7 +39,7 @@ class Values:
 
 
 @dataclass
-class Group:
+class PointGroup:
     """The rows of a panel: those in which each conditioning column lies in some interval."""
 
     name: str
@@ -63,15 +64,17 @@ class Run:
                 f"Got a {type(run).__name__}; pass a fitted imputer or its imputations_."
             )
         self.imputations = found if rows is None else found.filter(rows)
-        self.table, self.m = self.imputations._table, len(found)
+        self.table, self.m = contents_of(self.imputations).table, len(found)
         self.labels = labels_of(self.table)
         # Only the imputer knows which columns of numbers are codes.
-        columns = run._fitted().plan.schema.columns if isinstance(run, BaseImputer) else []
+        columns = server_of(run).plan.schema.columns if isinstance(run, BaseImputer) else []
         self._coded = {j for j, column in enumerate(columns) if column.categorical}
 
     def imputed_columns(self) -> list[int]:
         """Return the positions of the columns with imputed cells."""
-        return [j for j, cells in sorted(self.imputations._cells.items()) if len(cells.rows)]
+        return [
+            j for j, cells in sorted(contents_of(self.imputations).cells.items()) if len(cells.rows)
+        ]
 
     def choose(self, columns: Any) -> list[int]:
         """Return the positions of the named columns; by default, of the imputed ones."""
@@ -87,10 +90,10 @@ class Run:
     def values(self, j: int) -> Values:
         """Read a column."""
         series = column_of(self.table, j)
-        cells = self.imputations._cells.get(j, Cells.none(self.m))
+        cells = contents_of(self.imputations).cells.get(j, Cells.none(self.m))
         # Together, because an imputed value can be a level that was never observed.
         stacked = stack_series([series, *cells.all_values(series)]) if len(cells.rows) else series
-        scale, places = Scale.of(self.labels[j], stacked, j in self._coded)
+        scale, places = AxisScale.of(self.labels[j], stacked, j in self._coded)
         given, draws = np.split(places, [len(series)])
         return Values(scale, given, cells.rows.astype(np.intp), draws.reshape(self.m, -1))
 
@@ -100,10 +103,10 @@ class Run:
             return _row_mask(highlight(self.imputations.where), self.table)
         marks = np.zeros(len(self.table), dtype=bool)
         for k in [j] if highlight is None else positions(highlight, self.table, "highlight"):
-            marks[self.imputations._cells.get(k, Cells.none(0)).rows] = True
+            marks[contents_of(self.imputations).cells.get(k, Cells.none(0)).rows] = True
         return marks
 
-    def groups(self, by: Any) -> list[Group]:
+    def groups(self, by: Any) -> list[PointGroup]:
         """Return a group for each combination of the conditioning columns' values."""
         named = [] if by is None else positions(by, self.table, "by")
         cuts = [list(_cut(self.values(j))) for j in named]
@@ -114,25 +117,25 @@ class Run:
                 "Condition on fewer levels, or select some with rows."
             )
         return [
-            Group(", ".join(g.name for g in parts), [x for g in parts for x in g.limits])
+            PointGroup(", ".join(g.name for g in parts), [x for g in parts for x in g.limits])
             for parts in itertools.product(*cuts)
         ]
 
 
-def _cut(values: Values) -> Iterator[Group]:
+def _cut(values: Values) -> Iterator[PointGroup]:
     """Split the rows by level, by value if there are few, or else at the quartiles."""
     scale, every = values.scale, present(np.append(values.given, values.draws))
     distinct = np.unique(every)
     if scale.column.categorical or len(distinct) <= _FEW_VALUES:
         for low, high in itertools.pairwise([-np.inf, *distinct]):
             shown = scale.column.levels[int(high)] if scale.column.categorical else scale.show(high)
-            yield Group(f"{scale.name} = {shown}", [(values, low, high)])
+            yield PointGroup(f"{scale.name} = {shown}", [(values, low, high)])
         return
     known = present(values.given)
     cuts = np.unique(np.quantile(known if len(known) else every, [0.25, 0.5, 0.75]))
     for low, high in itertools.pairwise([-np.inf, *cuts[cuts < distinct[-1]], distinct[-1]]):
         start = f"{scale.show(low)} < " if np.isfinite(low) else ""
-        yield Group(f"{start}{scale.name} ≤ {scale.show(high)}", [(values, low, high)])
+        yield PointGroup(f"{start}{scale.name} ≤ {scale.show(high)}", [(values, low, high)])
 
 
 def present(values: Array) -> Array:
@@ -141,12 +144,12 @@ def present(values: Array) -> Array:
 
 
 @dataclass
-class Sample:
+class Points:
     """What one panel compares."""
 
     values: Values
     marks: Array  # the rows that count as imputed
-    group: Group
+    group: PointGroup
     highlighted: bool = False
 
     @property

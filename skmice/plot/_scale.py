@@ -16,7 +16,7 @@ _MICROSECONDS = {"days": 86_400e6, "hours": 3_600e6, "seconds": 1e6}
 
 
 @dataclass
-class Scale:
+class AxisScale:
     """Numbers stay, levels become codes, and times become Matplotlib's days or a plain unit."""
 
     column: Column

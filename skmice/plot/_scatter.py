@@ -20,8 +20,8 @@ from skmice.plot._canvas import (
     set_title,
     text,
 )
-from skmice.plot._run import Group, Run, Values
-from skmice.plot._scale import Scale
+from skmice.plot._run import PointGroup, Run, Values
+from skmice.plot._scale import AxisScale
 
 
 def scatter(
@@ -82,14 +82,14 @@ def scatter(
     return panels.figure
 
 
-def _points(pair: Sequence[Values], streams: list[int], flags: Array, group: Group) -> Array:
+def _points(pair: Sequence[Values], streams: list[int], flags: Array, group: PointGroup) -> Array:
     return np.hstack(
         [[values.completed(i)[flags & group.members(i)] for values in pair] for i in streams]
     )
 
 
 def draw_pairs(
-    ax: Axes, blue: Array, red: Array, scales: Sequence[Scale], thinner: Thinner
+    ax: Axes, blue: Array, red: Array, scales: Sequence[AxisScale], thinner: Thinner
 ) -> None:
     """Draw two sets of points, each of shape (2, n), on axes with these scales."""
     for points, color in (blue, OBSERVED), (red, IMPUTED):

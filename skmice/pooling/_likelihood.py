@@ -9,7 +9,7 @@ from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import Fit, is_kind
 
 
-class Likelihood:
+class FittedLikelihood:
     """A fit's log-likelihood. ``coef`` follows ``terms``; ``rest`` holds any variances."""
 
     def __init__(self, fit: Fit, terms: list[Label]) -> None:
@@ -59,7 +59,7 @@ class Likelihood:
         return start + axes @ best.x
 
 
-class _Linear(Likelihood):
+class _Linear(FittedLikelihood):
     """Whitening adds the same constant to both models' likelihoods, so it is left out."""
 
     def _squares(self, params: Array) -> float:
@@ -73,7 +73,7 @@ class _Linear(Likelihood):
         return np.array([self._squares(params) / self.model.nobs])
 
 
-class _Dispersed(Likelihood):
+class _Dispersed(FittedLikelihood):
     """A GLM's reported dispersion is a moment estimate; the test needs the likelihood's own."""
 
     def _at(self, params: Array, rest: Array) -> float:
@@ -96,7 +96,7 @@ class _Dispersed(Likelihood):
         return np.array([scale * math.exp(best.x)])
 
 
-class _Mixed(Likelihood):
+class _Mixed(FittedLikelihood):
     """``rest`` is the residual variance, the variance components and the random covariance."""
 
     def _own_rest(self) -> Array:
@@ -132,7 +132,7 @@ def _variances(source: Any) -> Array:
     return np.concatenate([[source.scale], source.vcomp, np.ravel(source.cov_re)])
 
 
-def likelihood_of(fit: Fit, terms: list[Label]) -> Likelihood:
+def likelihood_of(fit: Fit, terms: list[Label]) -> FittedLikelihood:
     """Return a fit's likelihood, or say why it has none that a test could use."""
     source, model = fit.source, getattr(fit.source, "model", None)
     if model is None or not hasattr(model, "loglike") or is_kind(model, *_WITHOUT):
@@ -158,7 +158,7 @@ def likelihood_of(fit: Fit, terms: list[Label]) -> Likelihood:
             return _Dispersed(fit, terms)
         if source.scale != 1:
             raise TypeError("A GLM with an estimated overdispersion has no likelihood. Use d1.")
-    return Likelihood(fit, terms)
+    return FittedLikelihood(fit, terms)
 
 
 _WITHOUT = ("GEE", "QuantReg", "RLM", "GLMGam", "GLSAR")

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skmice._numerics._noise import generator
 from skmice._table import as_table, copy_table, take_rows, to_frame
+from skmice._utils._seeding import seeded
 from skmice._utils._types import Array, Label, Table
 from skmice.pooling import PooledResult, pool
 from skmice.pooling._result import position_of_term
@@ -20,7 +21,7 @@ _SAMPLE, _AMPUTE, _IMPUTE = range(3)
 
 
 @dataclass
-class Outcome:
+class Replication:
     """What one imputer gave in one replication."""
 
     measures: Array  # (terms, MEASURES); NaN after an error
@@ -29,7 +30,7 @@ class Outcome:
 
 
 @dataclass
-class Design:
+class StudyDesign:
     """The checked arguments of a simulation."""
 
     population: Any
@@ -41,7 +42,7 @@ class Design:
     level: float
     entropy: int
 
-    def replicate(self, number: int) -> list[Outcome]:
+    def replicate(self, number: int) -> list[Replication]:
         """Run every imputer on the same incomplete sample."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -62,15 +63,15 @@ class Design:
             sample = _resample(self.population, self.n_rows, rng)
         rng = generator(self.entropy, number, _AMPUTE)
         if hasattr(self.ampute, "fit_transform"):
-            return sample, _seeded(self.ampute, rng).fit_transform(sample)
+            return sample, seeded(self.ampute, partial(rng.integers, 2**32)).fit_transform(sample)
         return sample, as_table(self.ampute(copy_table(sample), rng))
 
-    def _attempt(self, imputer: Any, tables: tuple[Table, Table], number: int) -> Outcome:
+    def _attempt(self, imputer: Any, tables: tuple[Table, Table], number: int) -> Replication:
         try:
-            return Outcome(self.measure(imputer, tables, number))
+            return Replication(self.measure(imputer, tables, number))
         except Exception as error:  # an unlucky sample must not end a long study
             nothing = np.full((len(self.terms), len(MEASURES)), np.nan)
-            return Outcome(nothing, f"{type(error).__name__}: {error}")
+            return Replication(nothing, f"{type(error).__name__}: {error}")
 
     def measure(self, imputer: Any, tables: tuple[Table, Table], number: int) -> Array:
         """Return the ``MEASURES`` of each term."""
@@ -89,7 +90,7 @@ class Design:
             table = copy_table(sample) if imputer == "complete" else _complete_rows(sample, gappy)
             return single_fit(self.analysis(table))
         if hasattr(imputer, "fit"):
-            tables = _seeded(imputer, rng).fit(gappy).imputations_
+            tables = seeded(imputer, partial(rng.integers, 2**32)).fit(gappy).imputations_
         else:
             tables = imputer(copy_table(gappy), rng)
         return pool([self.analysis(table) for table in tables])
@@ -99,10 +100,6 @@ def single_fit(fit: Any) -> PooledResult:
     """Read one fit of any kind that ``pool`` knows, with its own degrees of freedom."""
     twice = pool([fit, fit])
     return PooledResult(twice.terms, twice.estimates[:1], twice.within, twice.dfcom)
-
-
-def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
-    return clone(estimator).set_params(random_state=int(rng.integers(2**32)))
 
 
 def _resample(table: Table, n_rows: int | None, rng: np.random.Generator) -> Table:

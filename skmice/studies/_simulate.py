@@ -14,7 +14,7 @@ from skmice._utils._types import Label, Table
 from skmice.amputation import Ampute
 from skmice.chained import ChainedImputer
 from skmice.pooling._rules import check_level
-from skmice.studies._replication import BASELINES, MEASURES, Design, Outcome, single_fit
+from skmice.studies._replication import BASELINES, MEASURES, Replication, StudyDesign, single_fit
 from skmice.studies._simulation import Simulation
 
 # An imputer that fails this often without one success is wrongly set up, not unlucky.
@@ -103,7 +103,7 @@ def simulate(
     population, named = _read_population(population, n_rows), _read_imputers(imputers)
     true = _read_truth(truth, population, analysis)
     entropy = entropy_from(random_state)
-    design = Design(population, n_rows, ampute, named, analysis, list(true), level, entropy)
+    design = StudyDesign(population, n_rows, ampute, named, analysis, list(true), level, entropy)
     outcomes = _run(design, n_replications, n_jobs, progress)
     _report_trouble(list(named), outcomes)
     return Simulation(_as_frame(list(named), true, outcomes), level)
@@ -160,8 +160,10 @@ def _read_truth(
     return {term: float(value) for term, value in truth.items()}
 
 
-def _run(design: Design, count: int, n_jobs: int | None, progress: bool) -> list[list[Outcome]]:
-    outcomes: list[list[Outcome]] = []
+def _run(
+    design: StudyDesign, count: int, n_jobs: int | None, progress: bool
+) -> list[list[Replication]]:
+    outcomes: list[list[Replication]] = []
     trial = min(count, _TRIAL_REPLICATIONS)
     with tqdm(total=count, unit="replication", disable=not progress) as bar:
         for numbers in (range(trial), range(trial, count)):
@@ -173,7 +175,7 @@ def _run(design: Design, count: int, n_jobs: int | None, progress: bool) -> list
     return outcomes
 
 
-def _raise_if_hopeless(design: Design, outcomes: list[list[Outcome]]) -> None:
+def _raise_if_hopeless(design: StudyDesign, outcomes: list[list[Replication]]) -> None:
     for i, (name, imputer) in enumerate(design.imputers.items()):
         if any(replication[i].error is None for replication in outcomes):
             continue
@@ -186,7 +188,7 @@ def _raise_if_hopeless(design: Design, outcomes: list[list[Outcome]]) -> None:
         raise RuntimeError(f"{message} {outcomes[0][i].error}")
 
 
-def _report_trouble(names: list[Label], outcomes: list[list[Outcome]]) -> None:
+def _report_trouble(names: list[Label], outcomes: list[list[Replication]]) -> None:
     for name, own in zip(names, zip(*outcomes, strict=True), strict=True):
         errors = [outcome.error for outcome in own if outcome.error is not None]
         warned = [outcome.warning for outcome in own if outcome.warning is not None]
@@ -200,7 +202,7 @@ def _report_trouble(names: list[Label], outcomes: list[list[Outcome]]) -> None:
 
 
 def _as_frame(
-    names: list[Label], truth: dict[Label, float], outcomes: list[list[Outcome]]
+    names: list[Label], truth: dict[Label, float], outcomes: list[list[Replication]]
 ) -> pd.DataFrame:
     rows = [
         (number, name, term, true, *measures, outcome.error, outcome.warning)

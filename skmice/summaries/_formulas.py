@@ -11,7 +11,7 @@ from skmice._table import to_frame
 from skmice._utils._types import Array
 
 
-class Formula:
+class FittedFormula:
     """The right side of one fit's formula, whether patsy or formulaic read it."""
 
     def __init__(self, model: Any) -> None:

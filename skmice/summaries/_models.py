@@ -11,7 +11,7 @@ from skmice._utils._types import Array, Label
 from skmice.pooling._adapters import Fit, comes_from, is_kind
 from skmice.pooling._fits import read_fits
 from skmice.pooling._statsmodels import equations_of
-from skmice.summaries._formulas import Formula
+from skmice.summaries._formulas import FittedFormula
 from skmice.summaries._scales import LOG, LOGIT, RAW, Estimates, Scale
 from skmice.summaries._tables import Stack, labels_in, plain_level
 
@@ -28,7 +28,7 @@ class Model:
     def __init__(self, fit: Fit) -> None:
         self.fit, self._model = fit, fit.source.model
         self.link = _link_of(self._model)  # None if the mean is no function of one linear predictor
-        self.formula = Formula(self._model)
+        self.formula = FittedFormula(self._model)
         # statsmodels keeps the logarithm of the exposure.
         parts = [getattr(self._model, name, None) for name in ("offset", "exposure")]
         self.offset: Any = sum(np.asarray(part) for part in parts if part is not None)

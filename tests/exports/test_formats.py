@@ -17,6 +17,7 @@ from skmice import ChainedImputer, Imputations
 from skmice._exports import targets
 from skmice.datasets import load_nhanes, load_nhanes2
 from skmice.exceptions import ImputationWarning
+from skmice.imputations._imputations import contents_of
 
 SUFFIXES = [".csv", ".tsv", ".parquet", ".xlsx", ".sav", ".dta", ".inp"]
 EXACT = dict.fromkeys(["bmi", "chl", "single"], lambda text: float(text.replace("NA", "nan")))
@@ -38,7 +39,7 @@ def carrying(columns, **attrs):
     """Imputations of a column y, with other columns that are only passed along."""
     imputations = impute(pd.DataFrame({"y": [1.0, np.nan, 3.0]}), method="sample")
     imputations = imputations.join_columns(pd.DataFrame(columns))
-    imputations._table.attrs = attrs
+    contents_of(imputations).table.attrs = attrs
     return imputations
 
 

@@ -19,6 +19,8 @@ import pytest
 
 from skmice import ChainedImputer, Imputations
 from skmice._table import to_frame
+from skmice.imputations._cells import Contents
+from skmice.imputations._imputations import contents_of, from_contents
 from tests.imputations.tables import (
     CONTAINERS,
     assert_same,
@@ -64,7 +66,7 @@ def reloaded(result, folder):
 
 
 def unimputed(table):
-    return Imputations._from_cells(table, {}, 1)
+    return from_contents(Contents(table, {}, 1))
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
@@ -109,7 +111,7 @@ def test_polars_keeps_nan_apart_from_null_and_its_objects(tmp_path):
 def test_pickle_shares_the_draws_with_the_imputer():
     imputer = ChainedImputer(2, random_state=0).fit(table_in("floats"))
     back = pickle.loads(pickle.dumps(imputer))
-    assert back.imputations_._cells[1].draws[0] is back._chains[0].fills[1]
+    assert contents_of(back.imputations_).cells[1].draws[0] is back._chains[0].fills[1]
 
 
 def test_a_users_objects_pickle_but_are_not_saved(tmp_path):

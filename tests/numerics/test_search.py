@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from skmice._numerics._donors._search import make_pool, pick, thin
-from skmice._numerics._donors._sorting import by_quicksort, by_radix, sort_scores
+from skmice._numerics._donors._sorting import sort_scores
 
 
 @given(
@@ -67,8 +67,8 @@ def test_thinning_keeps_the_range_and_the_distribution():
     [np.positive, np.round, np.zeros_like, lambda x: np.exp(9 * x), lambda x: 1e-42 * x],
     ids=["normal", "tied", "constant", "skewed", "tiny"],
 )
-def test_both_sorts_give_the_same_order(shape):
+def test_the_packed_sort_orders_any_scores(shape):
     scores = shape(np.random.default_rng(0).normal(size=9_001)).astype(np.float32)
-    packed = by_radix(scores)
-    assert packed.tobytes() == by_quicksort(scores).tobytes()
-    np.testing.assert_array_equal(scores[packed["position"]], np.sort(scores))
+    ordered, positions = sort_scores(scores)
+    np.testing.assert_array_equal(ordered, np.sort(scores))
+    np.testing.assert_array_equal(scores[positions], ordered)

@@ -20,7 +20,7 @@ from skmice._numerics._multilevel._grouping import (
     times,
 )
 from skmice._numerics._regression import normal_draw
-from skmice._utils._types import Array, lazy
+from skmice._utils._types import Array, Model, lazy
 
 # Subtracting the clusters' parts from W'W leaves rounding errors below this share of it.
 _ROUNDING = 1e-13
@@ -105,6 +105,10 @@ class Estimate:
     coef: Array
     root: Array
     sigma: float
+
+    def as_model(self) -> Model:
+        """Return the values under the keys of the stored format."""
+        return {"coef": self.coef, "root": self.root, "sigma": self.sigma}
 
 
 def minimize_over_root(

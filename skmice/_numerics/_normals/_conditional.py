@@ -18,7 +18,7 @@ _MOST_SWEPT = 32  # LAPACK is the faster for larger matrices
 
 
 @dataclass
-class Block:
+class GapPattern:
     """Rows that lack the same number of cells, in the order of their patterns."""
 
     rows: Array
@@ -47,14 +47,14 @@ class Block:
         return sparse.csc_array((np.ones(count), self.cells.ravel(), np.arange(count + 1)), shape)
 
 
-def blocks_of(values: Array, n_normals: int) -> Iterator[Block]:
+def blocks_of(values: Array, n_normals: int) -> Iterator[GapPattern]:
     """Split a table with NaN in its gaps."""
     gaps = np.isnan(values)
     padded = np.ones((len(values), values.shape[1] + 1))
     padded[:, :-1] = np.where(gaps, 0.0, values)
     if len(values) == 1:
         zero = np.zeros(1, np.intp)
-        yield Block(zero, padded, gaps[0].nonzero()[0][:, None], zero)
+        yield GapPattern(zero, padded, gaps[0].nonzero()[0][:, None], zero)
         return
     counts = gaps.sum(axis=1)
     order = np.lexsort([*np.packbits(gaps, axis=1).T, counts])
@@ -65,7 +65,7 @@ def blocks_of(values: Array, n_normals: int) -> Iterator[Block]:
             rows = alike[start : start + step]
             new = np.append(True, (gaps[rows[1:]] != gaps[rows[:-1]]).any(axis=1))
             patterns = gaps[rows[new]].nonzero()[1].reshape(new.sum(), count).T
-            yield Block(rows, padded[rows], patterns, np.cumsum(new) - 1)
+            yield GapPattern(rows, padded[rows], patterns, np.cumsum(new) - 1)
 
 
 def quadratic_forms(weights: Array, means: Array, covariances: Array) -> Array:
@@ -101,7 +101,9 @@ def _invert(matrices: Array) -> tuple[Array, Array]:
     return matrices, np.log(determinants)
 
 
-def condition(block: Block, forms: Array, *, alone: bool = False) -> tuple[Array, Array, Array]:
+def condition(
+    block: GapPattern, forms: Array, *, alone: bool = False
+) -> tuple[Array, Array, Array]:
     """Return log densities of the observed cells, and the gaps' means and covariances.
 
     Their shapes are (rows, normals), (gaps, rows, normals) and (gaps, gaps, patterns, normals).
@@ -125,7 +127,7 @@ def condition(block: Block, forms: Array, *, alone: bool = False) -> tuple[Array
     return -0.5 * (distances + log_determinants[block.which]), means, covariances
 
 
-def expected_products(block: Block, shares: Array, means: Array, covariances: Array) -> Array:
+def expected_products(block: GapPattern, shares: Array, means: Array, covariances: Array) -> Array:
     """Sum the expected [x, 1]'[x, 1] over rows, weighted by their shares in each normal."""
     (n, width), count = block.values.shape, shares.shape[1]
     roots = np.sqrt(shares)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skmice._numerics._normals._conditional import (
-    Block,
+    GapPattern,
     blocks_of,
     condition,
     expected_products,
@@ -84,7 +84,7 @@ class Mixtures:
             errors[cells] = missed / sds[:, block.which, None]
         return np.where(hidden[:, :, None], errors, 0.0)
 
-    def moments(self, blocks: list[Block]) -> tuple[Array, Array, Array]:
+    def moments(self, blocks: list[GapPattern]) -> tuple[Array, Array, Array]:
         """Return each component's expected rows, means and centred cross-products."""
         products = np.zeros(self.forms.shape[::-1])
         for block in blocks:
@@ -183,7 +183,7 @@ class _Training:
         means = self.normal.expected(values[rows])
         self.forms = quadratic_forms(1 / own, means, blended + self.floor)
 
-    def step(self, blocks: list[Block]) -> None:
+    def step(self, blocks: list[GapPattern]) -> None:
         counts, means, products = _averaged(self.forms, self.sizes).moments(blocks)
         covariances = (products + _PRIOR_ROWS * self.prior) / (counts + _PRIOR_ROWS)[:, None, None]
         self.forms = quadratic_forms(counts + 1, means, covariances + self.floor)

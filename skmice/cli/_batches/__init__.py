@@ -2,11 +2,11 @@
 
 from skmice.cli._batches._conventions import conventions_of
 from skmice.cli._batches._reading import Part, read_parts
-from skmice.cli._batches._writing import SUFFIXES, Filled, check_output, write_parts
+from skmice.cli._batches._writing import SUFFIXES, FilledBatch, check_output, write_parts
 
 __all__ = [
     "SUFFIXES",
-    "Filled",
+    "FilledBatch",
     "Part",
     "check_output",
     "conventions_of",

@@ -12,7 +12,7 @@ import pandas as pd
 
 from skmice._exports._values import spell
 from skmice._readers import Options, data_rows, parse_column, read_file, sniff, unpacked
-from skmice._readers._cells import Cells, Typed
+from skmice._readers._cells import RawCells, Typed
 from skmice._readers._columns import without_codes
 from skmice._readers._numbers import decimal_mark
 from skmice._readers._options import ColumnOptions, flag, split_setting
@@ -129,7 +129,7 @@ class _Reader:
         if not any(each.text.fit(r".*(\d[.,]|[.,]\d).*").any() for each in typed.values()):
             return "." if delimiter == "," else self.options.decimal
         try:
-            columns = [Cells.of(each, ColumnOptions(name), ()) for name, each in typed.items()]
+            columns = [RawCells.of(each, ColumnOptions(name), ()) for name, each in typed.items()]
             return decimal_mark(columns, delimiter)
         except ValueError:
             warn(

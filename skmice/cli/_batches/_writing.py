@@ -26,7 +26,7 @@ SUFFIXES = (*_DELIMITERS, *PARQUET)
 
 
 @dataclass
-class Filled:
+class FilledBatch:
     """A part, with the columns that the model returned for it."""
 
     part: Part
@@ -50,7 +50,7 @@ def check_output(name: str, inputs: list[str], suffixes: tuple[str, ...]) -> Pat
     return output
 
 
-def write_parts(parts: Callable[[], Iterator[Filled]], output: Path) -> None:
+def write_parts(parts: Callable[[], Iterator[FilledBatch]], output: Path) -> None:
     """Write all or nothing. ``parts`` may be called again, to start over."""
     with replacing(output) as draft:
         if output.suffix.lower() in _DELIMITERS:
@@ -61,7 +61,7 @@ def write_parts(parts: Callable[[], Iterator[Filled]], output: Path) -> None:
             pass
 
 
-def _write_text(parts: Iterable[Filled], path: Path, delimiter: str) -> None:
+def _write_text(parts: Iterable[FilledBatch], path: Path, delimiter: str) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=delimiter)
         for count, filled in enumerate(parts):
@@ -70,7 +70,7 @@ def _write_text(parts: Iterable[Filled], path: Path, delimiter: str) -> None:
             writer.writerows(zip(*(_texts(filled, name) for name in filled.names), strict=True))
 
 
-def _texts(filled: Filled, name: str) -> Any:
+def _texts(filled: FilledBatch, name: str) -> Any:
     """Keep a cell as typed if other programs would read it as we did, and else spell it."""
     part, series = filled.part, filled.columns.get(name)
     if series is None:
@@ -101,7 +101,7 @@ def _spelled(value: Any) -> str:
     return repr(value) if isinstance(value, float) and abs(value) >= 1e16 else spell(value)
 
 
-def _write_parquet(parts: Iterable[Filled], path: Path, types: dict[str, Any]) -> bool:
+def _write_parquet(parts: Iterable[FilledBatch], path: Path, types: dict[str, Any]) -> bool:
     """Write with ``types``, which the first part sets. If a later part widens one, return False."""
     arrow, parquet = (optional(m, "Writing Parquet") for m in ("pyarrow", "pyarrow.parquet"))
     with contextlib.ExitStack() as stack:
@@ -129,7 +129,7 @@ def _wider(name: str, first: Any, second: Any) -> Any:
     raise ValueError(f"Parquet cannot hold both {first} and {second} in {name!r}. Write CSV.")
 
 
-def _array(filled: Filled, name: str, wanted: Any) -> Any:
+def _array(filled: FilledBatch, name: str, wanted: Any) -> Any:
     """Return a column in the wanted type, or else the file's own, if that loses nothing."""
     import pyarrow as pa
     import pyarrow.compute as pc

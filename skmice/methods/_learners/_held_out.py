@@ -5,6 +5,7 @@ the donors of a matching model, or ``levels`` and the ``correction`` of their pr
 """
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from skmice._protocol._base import ANY_KIND, CATEGORICAL, Method
 from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
 from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_integer, check_number
+from skmice._utils._seeding import seeded
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import draw_levels
 from skmice.methods._indicators import with_first_levels
@@ -45,7 +47,7 @@ class HeldOutMethod(Method, ABC):
         sample, unseen = _split(context)
         if not context.n_predictors or not np.ptp(sample.y):
             return {**donor_model(context, np.zeros(len(context)), 1), "estimator": None}
-        estimator = _seeded(self._new_estimator(context), context.rng)
+        estimator = seeded(self._new_estimator(context), partial(context.rng.integers, 2**31))
         estimator.fit(_predictors(sample), _response(estimator, sample))
         if is_classifier(estimator) and hasattr(estimator, "predict_proba"):
             model = {"estimator": estimator, "levels": np.unique(context.y).astype(np.intp)}
@@ -76,12 +78,6 @@ def _split(context: FitContext) -> tuple[FitContext, FitContext]:
         unseen = np.bincount(rows, minlength=n) == 0
         if unseen.any() or n == 1:
             return context.subset(rows), context.subset(unseen)
-
-
-def _seeded(estimator: Any, rng: np.random.Generator) -> Any:
-    """Seed an estimator and those within it, so that streams differ and runs repeat."""
-    names = [name for name in estimator.get_params() if name.split("__")[-1] == "random_state"]
-    return estimator.set_params(**{name: int(rng.integers(2**31)) for name in names})
 
 
 def _predictors(rows: Rows) -> Array:

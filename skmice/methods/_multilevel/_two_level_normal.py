@@ -72,7 +72,7 @@ class TwoLevelNorm(TwoLevelMethod):
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
         W = np.column_stack([design.X, y])
         estimate, df = sample_unequal(design.grouping.occupied(), design.Z, W, self.n_iter, rng)
-        return {**vars(estimate), "df": df}
+        return {**estimate.as_model(), "df": df}
 
     def _draw_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:
         law = Hierarchy(model["df"], np.array([[model["sigma"] ** 2]]))
@@ -141,7 +141,7 @@ class TwoLevelPan(TwoLevelMethod):
         check_integer("n_iter", self.n_iter)
 
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
-        return vars(sample_pooled(sums_of(design, y), len(y), self.n_iter, rng))
+        return sample_pooled(sums_of(design, y), len(y), self.n_iter, rng).as_model()
 
 
 class TwoLevelLmer(TwoLevelMethod):
@@ -180,4 +180,4 @@ class TwoLevelLmer(TwoLevelMethod):
     name = "2l.lmer"
 
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
-        return vars(draw_around_reml(sums_of(design, y), len(y), design.cluster_df, rng))
+        return draw_around_reml(sums_of(design, y), len(y), design.cluster_df, rng).as_model()

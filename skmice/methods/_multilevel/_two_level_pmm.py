@@ -106,13 +106,13 @@ class TwoLevelPMM(TwoLevelMethod):
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
         sums, q = sums_of(design, y), design.X.shape[1]
         if y.ndim == 1:
-            return vars(sample_pooled(sums, len(y), self.n_iter, rng))
+            return sample_pooled(sums, len(y), self.n_iter, rng).as_model()
         sweeps = min(max(self.n_iter * _FULL_SCORES // y.shape[1], _FEWEST_SWEEPS), self.n_iter)
         fits = []
         for column in range(q, q + y.shape[1]):
             own = np.append(np.arange(q), column)
             part = Sums(sums.zz, sums.zw[:, :, own], sums.ww[np.ix_(own, own)])
-            fits.append(vars(sample_pooled(part, len(y), sweeps, rng)))
+            fits.append(sample_pooled(part, len(y), sweeps, rng).as_model())
         return {key: np.stack([fit[key] for fit in fits], axis=-1) for key in fits[0]}
 
     def _draw_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:

@@ -3,17 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
 from skmice._numerics._noise import entropy_from
 from skmice._table import as_frame, check_columns
 from skmice._utils._checks import check_choice, warn
+from skmice._utils._seeding import seeded
 from skmice._utils._storage import StoredEstimator
 from skmice._utils._types import Array, Table
 from skmice.chained import ChainedImputer
@@ -27,7 +28,7 @@ from skmice.pooling._estimators._models import (
     fit_coefficients,
     run_all,
 )
-from skmice.pooling._estimators._source import Source
+from skmice.pooling._estimators._source import TableSource
 from skmice.pooling._estimators._tables import Tables
 from skmice.pooling._result import PooledResult
 
@@ -108,7 +109,7 @@ class BasePooling(StoredEstimator, ABC):
         solver = self._solver()
         self._check_errors(solver, groups)
         seed = None if self.random_state is None else entropy_from(self.random_state)
-        source = Source(X, self.imputer, seed, self.n_jobs)
+        source = TableSource(X, self.imputer, seed, self.n_jobs)
         name = self._outcome_name(source.names, y)
         reserved = source.reserved | ({str(groups)} if np.isscalar(groups) else set())
         outcome = None if y is None else self._read_outcome(_one_column(y, source.n_rows))
@@ -185,13 +186,17 @@ class BasePooling(StoredEstimator, ABC):
         # Workers do not share NumPy's global generator, so its seed is drawn here.
         seed = entropy_from(None) if seed is None else seed
         tasks = (
-            (_seeded(self.model, seed, i), matrix[:, int(design.intercept) :], y)
+            (
+                seeded(self.model, partial(int, (seed + i) % 2**32), keep_given=True),
+                matrix[:, int(design.intercept) :],
+                y,
+            )
             for i, (matrix, y) in enumerate(zip(matrices, outcomes, strict=True))
         )
         return run_all(_fit_model, tasks, self.n_jobs)
 
     def _store(
-        self, source: Source, design: Design, fitted: Any, outcome: str | None, m: int
+        self, source: TableSource, design: Design, fitted: Any, outcome: str | None, m: int
     ) -> None:
         check_columns(self, source.table, None)
         self._design, self._m, self._no_gaps = design, m, source.no_gaps
@@ -311,13 +316,6 @@ def _cluster_codes(groups: Any, tables: Tables, rows: Array) -> Array | None:
             "groups must give every row's cluster, without gaps, and two or more clusters."
         )
     return pd.factorize(codes[0])[0]
-
-
-def _seeded(model: Any, seed: int, i: int) -> Any:
-    """Clone a model, and seed those of its parts that the user has not."""
-    model = clone(model)
-    unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
-    return model.set_params(**dict.fromkeys(unset, (seed + i) % 2**32))
 
 
 def _fit_model(model: Any, X: Array, y: Array) -> Any:

@@ -27,7 +27,7 @@ from skmice.pooling._estimators._tables import (
 from skmice.pooling._rules import check_m
 
 
-class Source:
+class TableSource:
     """The X of ``fit``, with the imputer that completes it if it needs one."""
 
     def __init__(self, X: Any, imputer: Any, seed: int | None, n_jobs: int | None) -> None:

@@ -1,5 +1,7 @@
 """The workspace of a training run, which keeps its cross-products up to date."""
 
+from typing import Self
+
 import numpy as np
 
 from skmice._design._layout import Layout
@@ -94,6 +96,11 @@ class TrainingWorkspace(Workspace):
             span = slice(self.layout.starts[first], self.layout.starts[first] + values.shape[1])
             self._gram[span] = self.design[:, span].T @ self.design
             self._gram[:, span] = self._gram[span].T
+
+    def widened(self, names: list[str], values: Array) -> Self:
+        wide = super().widened(names, values)
+        wide._gap_rows, wide._gram, wide._shared, wide._order = None, None, None, []
+        return wide
 
     def products(self) -> Array:
         """Return the cross-product of the whole design matrix, not to be written to."""

@@ -1,7 +1,8 @@
 """The current completed table of one stream, as a design matrix updated in place."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,14 @@ class Workspace(ABC):
         span = slice(self.layout.starts[first], self.layout.starts[first] + values.shape[1])
         scaled = (values - self.layout.center[span]) / self.layout.scale[span]
         self.design[:, span] = np.where(np.isfinite(scaled), scaled, 0.0)
+
+    def widened(self, names: list[str], values: Array) -> Self:
+        """Return a copy to read from, with further variables that are already standardised."""
+        wide = copy.copy(self)
+        wide.layout = self.layout.with_terms(names, np.empty((0, len(names))))
+        parts = [self.design[:, : self.layout.width], values]
+        wide.design = np.concatenate(parts, axis=1, dtype=self.design.dtype)
+        return wide
 
     @abstractmethod
     def linear(self, columns: Array, coef: Array, rows: Array, gaps_of: int | None = None) -> Array:

@@ -59,6 +59,14 @@ class View:
         whole = self.whole if task.targets == self.task.targets else ""
         return View(self._space, task, self.rows, whole)
 
+    def widened(self, names: list[str], values: Array) -> "View":
+        """Return the same rows with further predictors, standardised and given for every row."""
+        task, added = self.task, self.layout.width + np.arange(len(names))
+        columns = np.concatenate([task.inputs, added, task.columns[len(task.inputs) :]])
+        codes = np.append(task.codes, np.ones(len(names), dtype=task.codes.dtype))
+        wider = replace(task, columns=columns, codes=codes)
+        return View(self._space.widened(names, values), wider, self.rows, self.whole)
+
     def of_groups(self, y: Array, X: Array) -> "View":
         """Return the observed rows of another table, given its target and standardised X."""
         table = np.full((len(y), len(self.columns)), np.nan, order="F")

@@ -1,7 +1,6 @@
 """Multiple imputation for Python, as scikit-learn estimators."""
 
 from skmice._readers import read_table
-from skmice._utils._public import blank_instance as blank_instance
 from skmice.amputation import Ampute
 from skmice.areg import AregImputer
 from skmice.chained import ChainedImputer

@@ -33,7 +33,7 @@ def with_results(column: Column, results: pd.Series | None, given: pd.Series) ->
     if not recorded and column.family != "boolean":
         # An empty column's dtype says nothing, unless it is one for text.
         dtype = learn_column(column.label, given).dtype
-        text = own.family == "text" and dtype.startswith(("str", "utf8", "large_str"))
+        text = own.family == "text" and dtype.startswith(("str", "utf8", "large_str", "object"))
         return replace(own, dtype=dtype) if text else own
     new = [level for level in own.levels if level not in column.levels]
     levels = column.levels + new

@@ -56,7 +56,7 @@ class Problem:
 
 
 def learn_problem(
-    method: Any, table: Table, y: Any, groups: Any, takes_clusters: bool
+    method: Any, table: Table, y: Any, groups: Any, takes_clusters: bool = False
 ) -> tuple[Problem, TrainingWorkspace]:
     """Describe the training data of a lone method."""
     schema, outcome = learn_schema(table), as_frame(y, len(table), "y")

@@ -8,29 +8,28 @@ PUBLIC_PATHS: dict[type, str] = {}
 
 
 def publish(package: str) -> None:
-    """Make instances of the classes in a package's ``__all__`` pickle under its name."""
-    for name in sys.modules[package].__all__:
-        member = getattr(sys.modules[package], name)
-        if isinstance(member, type) and member not in PUBLIC_PATHS:
-            PUBLIC_PATHS[member] = f"{package}.{name}"
-            copyreg.pickle(member, _reduce)
+    """Make instances of the classes in a package's ``__all__`` pickle under its name.
 
+    A pickle would name a class by its file. It names the package's ``blank_instance`` instead,
+    which is therefore part of the stored format.
+    """
+    module: Any = sys.modules[package]
+    classes = {name: c for name in module.__all__ if isinstance(c := getattr(module, name), type)}
 
-def _reduce(instance: Any) -> Any:
-    make, arguments, *state = instance.__reduce_ex__(2)
-    assert make is copyreg.__newobj__  # type: ignore[attr-defined]
-    return blank_instance, (PUBLIC_PATHS[type(instance)], *arguments[1:]), *state
+    def blank_instance(name: str, *arguments: Any) -> Any:
+        """Return an instance of one of this package's classes, for a pickle to fill."""
+        if name not in classes:
+            raise ValueError(f"{package} has no class {name}. Upgrade skmice to open the file.")
+        kind: Any = classes[name]
+        return kind.__new__(kind, *arguments)
 
+    def reduce(instance: Any) -> Any:
+        _, (kind, *arguments), *state = instance.__reduce_ex__(2)
+        return blank_instance, (kind.__name__, *arguments), *state
 
-def blank_instance(path: str, *arguments: Any) -> Any:
-    """Return an instance of a public class without its state. Pickles call this."""
-    if not path.startswith("skmice."):
-        raise ValueError(f"{path!r} is no class of skmice.")
-    __import__(path.rpartition(".")[0])
-    kind: Any = next((kind for kind, known in PUBLIC_PATHS.items() if known == path), None)
-    if kind is None:
-        raise ValueError(f"This skmice has no class {path}. Upgrade skmice to open the file.")
-    return kind.__new__(kind, *arguments)
-
-
-blank_instance.__module__ = "skmice"
+    blank_instance.__module__, blank_instance.__qualname__ = package, "blank_instance"
+    module.blank_instance = blank_instance
+    for name, kind in classes.items():
+        if kind not in PUBLIC_PATHS:
+            PUBLIC_PATHS[kind] = f"{package}.{name}"
+            copyreg.pickle(kind, reduce)

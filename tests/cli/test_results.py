@@ -1,5 +1,6 @@
 """skmice describe, and the files that it and skmice pool write."""
 
+from functools import partial
 import csv
 import io
 from pathlib import Path
@@ -68,7 +69,7 @@ def test_durations_count_in_days(skmice):
     assert pd.read_csv(io.StringIO(printed.out))["estimate"].item() == pytest.approx(8 / 24)
 
 
-@pytest.mark.parametrize(("name", "read"), [("t.csv", pd.read_csv), ("t.xlsx", pd.read_excel)])
+@pytest.mark.parametrize(("name", "read"), [("t.csv", pd.read_csv), ("t.xlsx", partial(pd.read_excel, engine="openpyxl"))])
 def test_pool_writes_every_digit(skmice, name, read):
     skmice("pool", "run.skmice", "y ~ x + z + g", "-o", name)
     expected = pool(fits("linear")).summary()

@@ -1,5 +1,6 @@
 """What each format holds, read back in Python."""
 
+from functools import partial
 import datetime
 import decimal
 import sys
@@ -25,14 +26,14 @@ READ = {
     ".csv": lambda path: pd.read_csv(path, converters=EXACT),
     ".tsv": lambda path: pd.read_csv(path, sep="\t", converters=EXACT),
     ".parquet": pd.read_parquet,
-    ".xlsx": pd.read_excel,
+    ".xlsx": partial(pd.read_excel, engine="openpyxl"),
     ".sav": lambda path: pyreadstat.read_sav(path, apply_value_formats=True)[0],
     ".dta": pd.read_stata,
 }
 
 
 def impute(table, **settings):
-    return ChainedImputer(2, max_iter=1, random_state=0, **settings).fit(table).imputations_
+    return ChainedImputer(2, random_state=0, **settings).fit(table).imputations_
 
 
 def carrying(columns, **attrs):

@@ -46,7 +46,7 @@ def write(frame, name):
 def read(name):
     if name.endswith("parquet"):
         return pd.read_parquet(name)
-    return pd.read_csv(name, float_precision="round_trip")
+    return pd.read_csv(name, engine="pyarrow")
 
 
 def lines(name):

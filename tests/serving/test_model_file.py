@@ -1,5 +1,7 @@
 """Every built-in estimator goes through a skops file, and no code does."""
 
+import re
+import zipfile
 import datetime as dt
 import io
 import pickle
@@ -48,10 +50,20 @@ def test_every_estimator_and_method_answers_as_before(again):
             assert answers(again(estimator), rows) == answers(estimator, rows), name
 
 
-def test_the_list_has_every_estimator_and_nothing_private():
+def test_the_list_has_every_estimator():
     names = {f"{type(e).__module__}.{name_of(e)}" for e in [*estimators(), *methods()]}
     assert names <= set(trusted_types())
-    assert [name.split(".")[-1] for name in trusted_types() if "._" in name] == ["TreePredictor"]
+    assert [n.split(".")[-1] for n in trusted_types() if "skmice" not in n] == ["TreePredictor"]
+
+
+def test_a_file_names_no_private_module(tmp_path):
+    save_model(ChainedImputer(1, max_iter=0).fit(TABLE), tmp_path / "m.skops")
+    schema = zipfile.ZipFile(tmp_path / "m.skops").read("schema.json").decode()
+    assert set(re.findall(r'"__module__": "(skmice[^"]*)"', schema)) == {
+        "skmice.chained",
+        "skmice.imputations",
+        "skmice.methods",
+    }
 
 
 @pytest.mark.parametrize("imputer", fillers(), ids=name_of)

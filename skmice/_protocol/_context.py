@@ -347,6 +347,12 @@ def refocused(context: FitContext, view: View, last_sweep: bool) -> FitContext:
     return FitContext(view, context.rng, context._log, None, last_sweep)
 
 
+def redirected(context: DrawContext, model: Model, view: View | None = None) -> DrawContext:
+    """Return the context of the same recipients, noise and bounds for another model."""
+    limits = context.lower, context.upper
+    return DrawContext(view or context._view, model, context._noise, limits, context._seeds)
+
+
 def cluster_seeds(context: DrawContext) -> Array:
     """Return a number that a cluster's rows share, and keep when they are drawn again."""
     return context._cluster_seeds()

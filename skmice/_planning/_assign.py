@@ -9,13 +9,13 @@ import numpy as np
 from skmice._engine._events import Events, note
 from skmice._numerics._pairwise import relevant_predictors
 from skmice._planning._blocks import Block, order_visits
-from skmice._planning._choice import TOO_MANY_LEVELS, is_blank, is_passive
+from skmice._planning._choice import TOO_MANY_LEVELS, auto_for, is_blank, is_passive
 from skmice._planning._dataset import TrainingData
 from skmice._planning._predictors import CLUSTER
 from skmice._protocol._kinds import refuse_kind
 from skmice._transform import UNMODELLED
 from skmice._utils._types import Array, lazy
-from skmice.methods import Method
+from skmice.methods import Auto, Method
 
 _NEVER_CROWDED = 30
 
@@ -78,6 +78,9 @@ class Assignment:
         spec = self._common(block, j) if spec is None else spec
         if is_blank(spec):
             return None
+        if isinstance(self.choices.build(spec), Auto):
+            values = self.dataset.training.values[:, j]
+            spec = auto_for(spec, column, values, self._clusters(Visit(block, [j])))
         method = self.choices.build(spec)
         if column.kind not in method.kinds:
             refuse_kind(method, column)

@@ -123,6 +123,15 @@ def _copy(spec: Any) -> Method:
     raise ValueError(f"{spec!r} is not an imputation method. {remedy}")
 
 
+def auto_for(spec: Any, column: Column, values: Array, clusters: Array | None) -> Any:
+    """Return "auto" as it was given, or the method that the plan already shows it must be."""
+    if len(column.levels) > TOO_MANY_LEVELS:
+        return "sample"
+    if clusters is not None and two_level_default(column, values, clusters) == "2lonly.pmm":
+        return "2lonly.pmm"
+    return spec
+
+
 def two_level_default(column: Column, values: Array, clusters: Array) -> str | Method:
     """Return the default method, given the column's numbers or codes and the cluster codes."""
     if Grouping(clusters, clusters.max() + 1).describes_clusters(values):

@@ -11,6 +11,8 @@ from skmice._engine._plan import Fitted, Plan
 from skmice._planning._planner import Planned
 from skmice._planning._predictors import CLUSTER
 from skmice._utils._types import Label
+from skmice.methods import Adaptive
+from skmice.methods._adaptive._explanation import explain
 
 
 @dataclass
@@ -88,8 +90,13 @@ def methods_of(plan: Plan, models: list[list[Fitted | None]]) -> dict[Label, Any
         stand_ins = [fitted[1] for own in models if (fitted := own[i]) and fitted[1] is not None]
         method = stand_ins[0] if 2 * len(stand_ins) > len(models) else step.method
         source = step.rule.source if step.rule else "constant"
-        shown = f"~{source}" if step.rule and isinstance(source, str) else source
-        found.update({j: clone(method) if method else shown for j in step.task.targets})
+        shown: Any = f"~{source}" if step.rule and isinstance(source, str) else source
+        if method is not None:
+            shown = clone(method)
+        if isinstance(shown, Adaptive):
+            fits = [fitted[0] for own in models if (fitted := own[i]) and fitted[1] is None]
+            shown.explanation_ = explain(fits)
+        found.update(dict.fromkeys(step.task.targets, shown))
     return {x: found[j] if plan.filled[j] else "" for j, x in enumerate(plan.schema.labels)}
 
 

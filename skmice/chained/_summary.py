@@ -42,7 +42,7 @@ def findings_of(labels: list[Label], events: Events, mixed: Mapping[Label, bool]
 
 
 def summary_of(methods: dict[Label, Any], gaps: list[int] | None, findings: pd.DataFrame) -> Any:
-    """Put the gaps and methods before the findings."""
+    """Put the gaps, the methods and any choices that they made before the findings."""
     names = [
         "passive"
         if str(method).startswith("~") or (callable(method) and not hasattr(method, "fit"))
@@ -50,4 +50,7 @@ def summary_of(methods: dict[Label, Any], gaps: list[int] | None, findings: pd.D
         for method in methods.values()
     ]
     missing = pd.Series(gaps, findings.index, "Int64")
-    return pd.DataFrame({"missing": missing, "method": names}, findings.index).join(findings)
+    ran = pd.DataFrame({"missing": missing, "method": names}, findings.index)
+    if any(chosen := [getattr(method, "explanation_", "") for method in methods.values()]):
+        ran["chosen"] = chosen
+    return ran.join(findings)

@@ -5,6 +5,7 @@ from skmice._protocol._context import DrawContext, FitContext, Rows, Target
 from skmice._protocol._kinds import register
 from skmice._protocol._names import get_method, method_names
 from skmice._utils._public import publish
+from skmice.methods._adaptive._methods import Adaptive, Auto, TwoPart
 from skmice.methods._additive._areg import Areg
 from skmice.methods._building_blocks import RegressionDraw, draw_regression, match_donors
 from skmice.methods._discrete._counts import NegativeBinomial, Poisson
@@ -41,7 +42,9 @@ __all__ = [
     "LRD",
     "MPMM",
     "PMM",
+    "Adaptive",
     "Areg",
+    "Auto",
     "Boost",
     "ClusterMean",
     "ClusterNorm",
@@ -83,6 +86,7 @@ __all__ = [
     "TwoLevelNorm",
     "TwoLevelPMM",
     "TwoLevelPan",
+    "TwoPart",
     "draw_regression",
     "get_method",
     "match_donors",

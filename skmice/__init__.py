@@ -7,6 +7,7 @@ from skmice.chained import ChainedImputer
 from skmice.imputations import Imputations
 from skmice.mixture import MixtureImputer
 from skmice.pooling import PoolingClassifier, PoolingRegressor, pool
+from skmice.surveys import SurveyDesign
 
 __version__ = "0.1.0"
 
@@ -18,6 +19,7 @@ __all__ = [
     "MixtureImputer",
     "PoolingClassifier",
     "PoolingRegressor",
+    "SurveyDesign",
     "__version__",
     "pool",
     "read_table",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Layout:
     names: list[str]
     constant: list[bool]  # by variable
     single: bool  # whether training may work in float32
+    weight: int | None = None  # the variable that holds sampling weights
+    # By variable, the terms that hold its products with the weight; for the weight, its logarithm.
+    products: dict[int, list[int]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -93,7 +96,7 @@ class Layout:
         return table.take(np.fmin(values, len(table) - 1).astype(np.intp), axis=0)
 
     def design(self, values: Array, dtype: type) -> Array:
-        """Build the design matrix of a table. Terms are left at 0."""
+        """Build the design matrix of a table. Terms are left at 0, but for the weight's."""
         # BLAS works on whole registers, so single-precision rows are padded with zeros.
         padding = -self.width % 4 if dtype is np.float32 else 0
         design: Array = np.zeros((len(values), self.width + padding), dtype=dtype)
@@ -107,7 +110,20 @@ class Layout:
             design[start : start + step, target] = np.fmax(scaled, 0.0) + np.fmin(scaled, 0.0)
         for j in self._codings:
             design[:, self.starts[j] : self.starts[j + 1]] = self.code(j, values[:, j])
+        for j, terms in self.products.items():
+            span = slice(self.starts[terms[0]], self.starts[terms[-1] + 1])
+            own = self.weight_terms(j, design, values[:, j])
+            design[:, span] = np.nan_to_num((own - self.center[span]) / self.scale[span])
         return design
+
+    def weight_terms(self, j: int, design: Array, values: Array) -> Array:
+        """Return the terms that ``products`` lists for a variable with these values."""
+        assert self.weight is not None
+        if j == self.weight:
+            return np.log(np.where(values > 0, values, np.nan))[:, None]
+        return (
+            design[:, self.starts[j] : self.starts[j + 1]] * design[:, [self.starts[self.weight]]]
+        )
 
     def with_terms(self, names: Sequence[str], values: Array) -> "Layout":
         """Return a layout with further numeric variables, scaled by their given values."""
@@ -121,6 +137,8 @@ class Layout:
             [*self.names, *names],
             [*self.constant, *[False] * len(names)],
             single=False,
+            weight=self.weight,
+            products=self.products,
         )
 
 

@@ -64,6 +64,11 @@ class Workspace(ABC):
         """Fill all the gaps of a column."""
         self.fills[j] = fills
         self._write(j, self.layout.code(j, fills))
+        products = self.layout.products
+        for k in products if j == self.layout.weight else products.keys() & {j}:
+            self.put_terms(
+                products[k][0], self.layout.weight_terms(k, self.design, self.current(k))
+            )
 
     def _write(self, j: int, coded: Array) -> None:
         start = self.layout.starts[j]

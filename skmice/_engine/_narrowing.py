@@ -29,6 +29,9 @@ def without(step: Step, variables: Collection[int], layout: Layout) -> Step:
         return step
     codes = codes_of(step, layout)
     codes[list(variables)] = 0
+    for j, terms in layout.products.items():
+        if j in variables or layout.weight in variables:
+            codes[terms] = 0
     if step.terms and set(step.terms.inputs) & set(variables):
         codes[step.terms.first : step.terms.first + len(step.terms.names)] = 0
         step = replace(step, terms=None)

@@ -8,6 +8,7 @@ from skmice._design._formulas import Terms
 from skmice._design._layout import Layout, Task
 from skmice._engine._rules import Rule
 from skmice._engine._strata import Stratum
+from skmice._engine._study._nesting import Nesting
 from skmice._protocol._base import Method
 from skmice._table import Column, Schema
 from skmice._utils._storage import record
@@ -82,10 +83,12 @@ class Plan:
     filled: list[bool]  # by table column: whether its gaps are filled in the output
     starts: dict[int, Array]  # observed values from which a new row's gaps start
     sweeps: int
+    nesting: Nesting | None = None
 
     @lazy
     def columns(self) -> list[Column]:
-        return self.schema.columns + self.outcomes
+        columns = self.schema.columns + self.outcomes
+        return columns if self.nesting is None else self.nesting.columns(columns)
 
     @property
     def serving_steps(self) -> list[Step]:

@@ -58,6 +58,8 @@ class Batch:
         check_clusters(server.clusters, plan.schema.labels, self.missing)
         check_bounds(plan.constraints, plan.columns, data.values)
         warn_of_unknown(data, plan.schema, server.clusters)
+        if plan.nesting is not None:
+            data = plan.nesting.recoded(data)
         if plan.definitions:
             data = self._without_stale(data)
         center, scale = (part[: len(plan.filled)] for part in plan.layout.key_grid)

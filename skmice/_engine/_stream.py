@@ -13,6 +13,7 @@ from skmice._engine._output_draws import output_draws
 from skmice._engine._plan import Fitted, Step
 from skmice._engine._replay import compute_all, given_or, report_undefined
 from skmice._engine._strata import CHANCES
+from skmice._engine._study._population import completed_space
 from skmice._engine._visit._conditions import compute
 from skmice._engine._visit._drawing import draw_step
 from skmice._engine._visit._fitting import fit_context, fit_step
@@ -20,7 +21,6 @@ from skmice._engine._visit._state import StreamState, Training
 from skmice._numerics._noise import StreamNoise, generator
 from skmice._numerics._sampling import choose
 from skmice._protocol._base import traits_of
-from skmice._table import Encoded
 from skmice._utils._types import Array
 
 # Each part of a stream has a generator of its own, so that a run can stop and continue.
@@ -46,10 +46,8 @@ def run_stream(
         draws = output_draws(job, state, models, joint, rng)
     if plan.steps_without_y is not None:
         # A chain with y as one more unknown mixes too slowly, so new rows get models without it.
-        values = np.column_stack([state.space.current(j) for j in range(len(plan.columns))])
-        completed = Encoded(np.asfortranarray(values), state.space.data.foreign)
-        space = TrainingWorkspace(plan.columns, plan.layout, completed, job.rows)
-        state = StreamState(plan, space, stream, closing, given=state.space.values)
+        space, given = completed_space(job, state.space, rng)
+        state = StreamState(plan, space, stream, closing, given=given)
         state.sweep = plan.sweeps
         models = _fit_lacking(
             job, state, plan.steps_without_y, [None] * len(plan.steps_without_y), rng

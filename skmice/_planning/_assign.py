@@ -73,6 +73,8 @@ class Assignment:
         column, spec = self.dataset.columns[j], self.choices.requested(block, j)
         if is_blank(spec) or not column.modelled or j in self.dataset.cluster_columns:
             return None
+        if j in self.dataset.roles.given:
+            return None
         if is_passive(spec) or j in self.dataset.constants:
             return Visit(block, [j], spec)
         spec = self._common(block, j) if spec is None else spec
@@ -139,6 +141,8 @@ class Assignment:
             if self._quick is not None and visit.targets[0] < len(own):
                 own[:] = self._quick[visit.targets].any(axis=0)
             own[list(barred | self.crowded)] = 0
+        for j in set(dataset.roles.predictors) - self.crowded:
+            codes[j] = codes[j] or 1
         codes[[*visit.targets, *self._unusable, *self._later(visit)]] = 0
         return codes, self.cluster_of(visit)
 
@@ -169,7 +173,7 @@ class Assignment:
     def _unusable(self) -> list[int]:
         dataset = self.dataset
         idle = [j for j, column in enumerate(dataset.columns) if not column.modelled]
-        return [*idle, *dataset.cluster_columns, *dataset.constants]
+        return [*idle, *dataset.cluster_columns, *dataset.constants, *dataset.roles.idle]
 
     def _later(self, visit: Visit) -> list[int]:
         """In one-pass monotone imputation, the incomplete columns that are visited after this."""
@@ -201,6 +205,8 @@ class Assignment:
         for j, column in enumerate(dataset.schema.columns):
             gaps, message = dataset.cells[j] > 0, ""
             blank = is_blank(self.choices.named.get(column.label, self.choices.common))
+            if j in dataset.roles.idle:
+                continue
             if not column.modelled:
                 message = UNMODELLED[column.kind]
             elif j in self.crowded and j not in dataset.cluster_columns:
@@ -214,7 +220,7 @@ class Assignment:
                 gaps = gaps or (
                     any(dataset.cells) and len(column.levels) < len(dataset.marked) / 1.5
                 )
-            elif gaps and not self.filled[j] and not blank:
+            elif gaps and not self.filled[j] and not blank and j not in dataset.roles.given:
                 message = "No block, formula or visit imputes it, so its gaps stay."
                 # Leaving a column out of blocks or visit_sequence is plainly meant.
                 gaps = dataset.settings.blocks is None and not any(

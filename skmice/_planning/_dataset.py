@@ -1,6 +1,7 @@
 """First stage of planning: what the table holds, read in the light of the settings."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from skmice._engine._row_checks import check_clusters
 from skmice._engine._rules import try_rule
+from skmice._engine._study._nesting import Nesting, learn_nesting
 from skmice._planning._blocks import make_blocks
 from skmice._planning._choice import Choices, is_blank, is_passive
 from skmice._planning._constraints import applies_entry
@@ -21,6 +23,8 @@ from skmice._planning._inputs import (
 from skmice._planning._passive import with_results
 from skmice._planning._predictors import CLUSTER, is_whole_matrix, read_rows
 from skmice._planning._settings import Settings, as_dict, by_column, positions_of
+from skmice._planning._study._roles import Roles, counted_rows, read_roles
+from skmice._survey import read_sample_weight
 from skmice._table import (
     Column,
     Encoded,
@@ -42,13 +46,27 @@ _SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
 
 
 class TrainingData:
-    """The encoded table, its cells to impute, and the settings keyed by position."""
+    """The encoded table, its cells to impute, and the settings keyed by position.
 
-    def __init__(self, settings: Settings, table: Table, given: RowSettings) -> None:
+    If the table is one group of a ``whole``, its columns are of the kinds found there.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        table: Table,
+        given: RowSettings,
+        whole: "TrainingData | None" = None,
+    ) -> None:
         self.settings, self.table, self.labels = settings, table, labels_of(table)
         self.blocks = make_blocks(settings, self.labels)
         self.choices = Choices(settings, self.labels, self.blocks)
-        self.rows = training_rows(given.ignore, table)
+        self.weights = read_sample_weight(given.sample_weight, table)
+        self.roles: Roles = (
+            whole.roles if whole else read_roles(settings, table, self.weights is not None)
+        )
+        weights = self.weights if whole or self.roles.weights is None else self.roles.weights
+        self.rows = counted_rows(training_rows(given.ignore, table), weights)
         names = [block.name for block in self.blocks]
         predictors = self._predictor_setting()
         self.matrix = read_rows(predictors, self.labels, names)
@@ -57,7 +75,10 @@ class TrainingData:
         self.cluster_columns = self._find_cluster_columns()
         if len(self.cluster_columns) == 1:  # the code -2 means what cluster means
             self.cluster = min(self.cluster_columns)
-        self._learn_columns()
+        if whole is None:
+            self._learn_columns()
+        else:
+            self._narrow_columns(whole)
         self.data = encode(table, self.schema)
         self.missing = self.data.missing()
         self.incomplete = np.flatnonzero(self.missing.any(axis=0)).tolist()
@@ -71,8 +92,31 @@ class TrainingData:
         if given.y is not None:
             self.outcomes, outcome_data = read_outcomes(given.y, table, self.rows)
             self.data = join([self.data, outcome_data])
+        self.weight = self._add_weights()
         self.columns = self.schema.columns + self.outcomes
-        self.training: Encoded = self.data if self.rows is None else self.data.take(self.rows)
+        self.nesting = self._nest_psus()
+        self.training: Encoded = self._learned(self.data)
+
+    def _learned(self, data: Encoded) -> Encoded:
+        return data if self.rows is None else data.take(self.rows)
+
+    def _add_weights(self) -> int | None:
+        """Return the variable of the weights. Like y, ``sample_weight`` follows the columns."""
+        if self.weights is None or not np.ptp(
+            self.weights if self.rows is None else self.weights[self.rows]
+        ):
+            return self.roles.weight
+        self.outcomes = [*self.outcomes, Column("sample_weight", "numeric", "float", "float64")]
+        self.data = join([self.data, Encoded(self.weights[:, None])])
+        return self.data.values.shape[1] - 1
+
+    def _nest_psus(self) -> Nesting | None:
+        if self.roles.psu is None or self.roles.strata is None:
+            return None
+        nesting = learn_nesting(self._learned(self.data), self.roles.strata, self.roles.psu)
+        if nesting is not None:
+            self.data, self.columns = nesting.recoded(self.data), nesting.columns(self.columns)
+        return nesting
 
     def _predictor_setting(self) -> Any:
         setting = self.settings.predictor_matrix
@@ -82,14 +126,20 @@ class TrainingData:
 
     def _find_cluster(self) -> int | None:
         if self.settings.cluster is None:
-            return None
-        return position_of(self.settings.cluster, self.labels, "cluster")
+            return self.roles.psu
+        cluster = position_of(self.settings.cluster, self.labels, "cluster")
+        if self.roles.psu not in (None, cluster):
+            raise ValueError(
+                f"cluster is {self.settings.cluster!r}, but the design's PSUs are the clusters. "
+                "Leave out cluster, or give the imputer a design without psu."
+            )
+        return cluster
 
     def _find_cluster_columns(self) -> set[int]:
         coded = {int(j) for row in self.matrix.values() for j in np.flatnonzero(row == CLUSTER)}
         if self.cluster is not None and coded - {self.cluster}:
             raise ValueError(
-                f"cluster is {self.settings.cluster!r}, but predictor_matrix marks "
+                f"cluster is {self.labels[self.cluster]!r}, but predictor_matrix marks "
                 f"{self.labels[min(coded - {self.cluster})]!r} with -2. Name one cluster column."
             )
         return coded if self.cluster is None else {self.cluster}
@@ -100,7 +150,7 @@ class TrainingData:
         )
         self.schema = learn_schema(
             self.table,
-            coded={*coded, *self.cluster_columns},
+            coded={*coded, *self.cluster_columns, *self.roles.coded},
             computed=self.choices.passive,
             rows=self.rows,
         )
@@ -108,6 +158,20 @@ class TrainingData:
         self._recode_two_valued()
         self._add_elsewhere_levels()
         self.constants = self._read_empty_fill()
+
+    def _narrow_columns(self, whole: "TrainingData") -> None:
+        """Keep the levels that this group holds, so that no other is drawn in it."""
+        values, columns = self._learned(encode(self.table, whole.schema)).values, []
+        for j, column in enumerate(whole.schema.columns):
+            seen = values[~np.isnan(values[:, j]), j]
+            if column.modelled and j not in self.choices.passive and j not in whole.constants:
+                codes = np.unique(seen[seen < len(column.levels)] if column.levels else [])
+                levels = [column.levels[int(code)] for code in codes]
+                empty = not (levels if column.categorical else len(seen))
+                column = replace(column, levels=levels, kind="empty" if empty else column.kind)
+            columns.append(column)
+        self.schema = replace(whole.schema, columns=columns)
+        self.constants = {**whole.constants, **self._read_empty_fill()}
 
     def _learn_passive_results(self) -> None:
         """Describe a passive column by what its rule gives too, such as labels never recorded."""

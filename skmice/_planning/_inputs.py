@@ -34,6 +34,7 @@ class RowSettings:
     ignore: Any = None
     init: Any = None
     unknown: tuple[int, ...] = ()  # columns of the table that new rows will never have
+    sample_weight: Any = None
 
 
 def training_rows(ignore: Any, table: Table) -> Array | None:

@@ -70,6 +70,7 @@ def make_plan(dataset: TrainingData) -> Planned:
         assignment.filled,
         {j: spread_sample(values[:, j][~np.isnan(values[:, j])], limit) for j in drawn},
         ladder(watch)[0] if settings.automatic else settings.max_iter,
+        nesting=dataset.nesting,
     )
     return Planned(plan, dataset, assignment, relations, watch, events)
 
@@ -110,7 +111,10 @@ def _report(assignment: Assignment, schema: Schema, constant: list[int]) -> None
     if dataset.settings.one_pass:
         assignment.report_gaps_out_of_order()
     for j in constant:
-        if dataset.columns[j].modelled and j not in dataset.cluster_columns:
+        if dataset.columns[j].modelled and j not in {
+            *dataset.cluster_columns,
+            *dataset.roles.given,
+        }:
             lone = np.count_nonzero(~np.isnan(dataset.training.values[:, j])) == 1
             held = "one observed value" if lone else "the same value in every observed row"
             message = f"It has {held}, so it predicts nothing and its gaps get that value."

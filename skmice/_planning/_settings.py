@@ -32,6 +32,8 @@ class Settings:
     bounds: Any = None
     applies: Any = None
     cluster: Any = None
+    design: Any = None
+    by: Any = None
     categorical_features: Any = None
     overimpute: str = "conditional"
     max_stored_donors: int = 5000

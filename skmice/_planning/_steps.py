@@ -12,6 +12,7 @@ from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies
 from skmice._planning._extra_steps import by_stratum, gates_of, joint_moves, yielding_to
 from skmice._planning._order import arrange
+from skmice._planning._study._weighting import add_weight_codes
 from skmice._planning._variables import Equation, Variables
 from skmice._protocol._base import Method, traits_of
 from skmice._protocol._context import Target
@@ -33,6 +34,9 @@ def step_of(
     if terms is not None and visit.method is not None:
         codes[terms.first : terms.first + len(terms.names)] = 1
     codes[variables.constant] = 0
+    per_cluster = visit.method is not None and traits_of(visit.method).one_per_cluster
+    if layout.weight is not None and not per_cluster:
+        add_weight_codes(codes, layout, dataset.training.values[:, j])
     tol = dataset.settings.collinearity_tol
     task = make_task(layout, visit.targets, codes, equation.cluster, tol)
     if visit.method is None and j in depends.rules:

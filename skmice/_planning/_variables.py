@@ -13,6 +13,7 @@ from skmice._planning._assign import Assignment, Visit
 from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies
 from skmice._planning._memory import check_memory
+from skmice._planning._study._weighting import with_weight_terms
 from skmice._protocol._base import traits_of
 from skmice._table import encode_series
 from skmice._utils._types import Array
@@ -88,6 +89,8 @@ def lay_out(assignment: Assignment, equations: list[Equation], depends: Dependen
         if constraint.applies and (np.isnan(constraint.elsewhere) or column.spare):
             constraints[j] = replace(constraint, indicator=len(layout.kinds))
             layout = layout.with_terms([f"{column.label} does not apply"], np.array([[0.0], [1.0]]))
+    apart = {*dataset.roles.given, *dataset.cluster_columns}
+    layout = with_weight_terms(layout, values, dataset.weight, apart)
     return Variables(layout, terms, constraints, constant)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._engine._job import Job, Stream
+from skmice._engine._serving import Server
 from skmice._planning._settings import Settings
 from skmice._table import labels_of
 from skmice._utils._checks import as_list, check_integer, check_number
@@ -223,7 +224,7 @@ class AregImputer(BaseImputer):
         self,
         job: Job,
         streams: list[Stream],
-        incomplete: list[int],
+        server: Server,
         imputations: Imputations | None,
     ) -> None:
         nks = list(dict.fromkeys(map(int, as_list(self.nk))))
@@ -231,7 +232,7 @@ class AregImputer(BaseImputer):
         if not self.keep_imputations:
             for column in report.columns.values():
                 column.admissible = None
-        super()._store(job, streams, incomplete, imputations)
+        super()._store(job, streams, server, imputations)
         self._report = report
 
     @property

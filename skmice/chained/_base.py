@@ -13,33 +13,37 @@ from sklearn.utils.validation import check_is_fitted
 from skmice._engine import _events
 from skmice._engine._cache import cache_folder
 from skmice._engine._job import Chain, Job, Stream
-from skmice._engine._parallel import run_streams
 from skmice._engine._serving import Batch, Server
 from skmice._engine._stream import check_data
-from skmice._engine._sweeps import report_mixing, run_fixed, run_until_mixed, with_sweeps
-from skmice._numerics._noise import entropy_from
+from skmice._engine._study._routing import GroupedBatch, GroupedServer
+from skmice._engine._sweeps import report_mixing, with_sweeps
+from skmice._numerics._noise import entropy_from, generator
 from skmice._planning._dataset import TrainingData
 from skmice._planning._inputs import RowSettings
 from skmice._planning._planner import Planned, make_plan
 from skmice._planning._settings import Settings
+from skmice._planning._study._groups import GroupPlan, in_group, plan_groups
 from skmice._table import (
     Encoded,
     Schema,
     as_table,
     check_columns,
     encode,
+    to_frame,
 )
 from skmice._transform import Fills, ImputerMixin
 from skmice._utils._checks import check_choice, check_flag, check_integer
 from skmice._utils._storage import StoredEstimator
 from skmice._utils._types import Label, Table
 from skmice.chained import _results
+from skmice.chained._groups import GroupRuns, run_groups, run_job
 from skmice.chained._resume import check_continues, checksum
 from skmice.chained._setup import methods_of, predictor_matrix_of
 from skmice.chained._summary import findings_of
 from skmice.imputations import Imputations
 from skmice.imputations._imputations import contents_of
 
+_GROUP_SEEDS = 2**31  # a branch of the seed that no stream has
 _FEWER_TIES = "Give a larger max_iter, or drop a column that nearly follows from others."
 
 
@@ -96,47 +100,44 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         planned = self._plan(table, given)
         dataset, settings = planned.dataset, planned.dataset.settings
         warm = self.warm_start and self.__sklearn_is_fitted__()
-        job = Job(
-            planned.plan,
-            dataset.data,
-            dataset.rows,
-            None if dataset.only_gaps else dataset.marked,
-            dataset.init,
-            settings.overimpute == "sequential",
-            settings.max_stored_donors,
-            self._server.entropy if warm else entropy_from(self.random_state),
-            planned.relations.start,
-            planned.relations.variables,
-            planned.watch,
-            dataset.unknown,
-        )
+        job = _job_of(planned, self._server.entropy if warm else entropy_from(self.random_state))
         if warm and settings.automatic:
             job = with_sweeps(job, max(job.plan.sweeps, self.n_iter_))
-        earlier: list[Chain | None] = self._earlier_chains(job, settings.m) if warm else []
-        earlier += [None] * (settings.m - len(earlier))
-        check_data(job)
-        folder = cache_folder(self.memory, self.memory_key, job.plan)
-        run = partial(run_streams, n_jobs=self.n_jobs, verbose=self.verbose, folder=folder)
-        if settings.automatic:
-            job, streams, slow = run_until_mixed(job, earlier, run)
+        chains = self._earlier_chains(job, settings.m, dataset.roles.by) if warm else []
+        options: dict[str, Any] = {"n_jobs": self.n_jobs, "verbose": self.verbose}
+        options["folder"] = cache_folder(self.memory, self.memory_key, job.plan)
+        if dataset.roles.by:
+            groups = plan_groups(planned, given)
+            work = _work_of(groups, job, chains, settings.m)
+            runs = GroupRuns(job, groups, run_groups(work, settings.automatic, **options))
+            job, slow, events = runs.job, runs.slow, runs.events()
+            streams = [stream for own in runs.streams for stream in own]
+            server: Server = runs.server(dataset.incomplete)
+            collect = runs.imputations
         else:
-            streams, slow = run_fixed(job, earlier, run)
-        logs = [log for stream in streams for log in (stream.chain.events, stream.events)]
-        events = _events.merge([planned.events, *logs])
+            check_data(job)
+            earlier = _padded(chains, settings.m)
+            job, streams, slow = run_job(job, earlier, settings.automatic, **options)
+            logs = [log for stream in streams for log in (stream.chain.events, stream.events)]
+            events = _events.merge([planned.events, *logs])
+            server = _results.server_from(job, streams, dataset.incomplete)
+            collect = partial(_results.trained_imputations, job=job, streams=streams)
         _events.issue_warnings(events)
         mixed = {}
         if not settings.one_pass:
             remedy = _FEWER_TIES if settings.automatic else self._more_sweeps
             mixed = report_mixing(job, slow, remedy, events)
         wanted = self.keep_imputations or own_draws
-        imputations = _results.trained_imputations(table, job, streams) if wanted else None
+        imputations = collect(table) if wanted else None
         check_columns(self, table, None)
-        self._store(job, streams, dataset.incomplete, imputations)
+        self._store(job, streams, server, imputations)
         self._events, self._mixed = events, mixed
         self._gaps = np.count_nonzero(dataset.missing, axis=0).tolist()
         return imputations
 
-    def _earlier_chains(self, job: Job, m: int) -> list[Chain | None]:
+    def _earlier_chains(self, job: Job, m: int, by: list[int]) -> list[Chain]:
+        if by != getattr(self._server, "by", []):
+            raise ValueError("warm_start cannot change by. Set warm_start=False to start afresh.")
         check_continues(job, m, self._server.plan, len(self._server.models), self._checksum)
         return list(self._chains)
 
@@ -144,11 +145,10 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         self,
         job: Job,
         streams: list[Stream],
-        incomplete: list[int],
+        server: Server,
         imputations: Imputations | None,
     ) -> None:
-        models, starts = [s.models for s in streams], [s.start for s in streams]
-        self._server = Server(job.plan, models, job.entropy, incomplete, starts)
+        self._server = server
         self._checksum, self.n_iter_ = checksum(job), job.plan.sweeps
         self._chains: list[Chain] = []
         for name in ("imputations_", "chain_mean_", "chain_var_"):
@@ -197,7 +197,14 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         return predictor_matrix_of(self._fitted().plan)
 
     def fit(
-        self, X: Table, y: Any = None, *, where: Any = None, ignore: Any = None, init: Any = None
+        self,
+        X: Table,
+        y: Any = None,
+        *,
+        where: Any = None,
+        ignore: Any = None,
+        init: Any = None,
+        sample_weight: Any = None,
     ) -> Self:
         """Run the streams, and keep their imputations and their last models.
 
@@ -214,16 +221,27 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
             Rows that are imputed like new rows, but never learned from.
         init : table shaped like X, default=None
             Start values for all streams, in place of drawn ones.
+        sample_weight : array-like of shape (n,), default=None
+            Sampling weights, whose scale changes nothing. They join every model as
+            predictors, and a weight of 0 ignores its row. New rows need none: they are
+            imputed as members of the population that the weights describe.
 
         Returns
         -------
         self
         """
-        self._fit(X, RowSettings(y, where, ignore, init))
+        self._fit(X, RowSettings(y, where, ignore, init, sample_weight=sample_weight))
         return self
 
     def fit_transform(
-        self, X: Table, y: Any = None, *, where: Any = None, ignore: Any = None, init: Any = None
+        self,
+        X: Table,
+        y: Any = None,
+        *,
+        where: Any = None,
+        ignore: Any = None,
+        init: Any = None,
+        sample_weight: Any = None,
     ) -> Table:
         """Fit, then transform X as if its rows were new.
 
@@ -231,7 +249,7 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
 
         Parameters
         ----------
-        X, y, where, ignore, init
+        X, y, where, ignore, init, sample_weight
             As in :meth:`fit`.
 
         Returns
@@ -239,7 +257,9 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         table
             As from :meth:`transform`.
         """
-        return self._fit_transform(X, RowSettings(y, where, ignore, init))
+        return self._fit_transform(
+            X, RowSettings(y, where, ignore, init, sample_weight=sample_weight)
+        )
 
     def _fit_transform(self, X: Table, given: RowSettings) -> Table:
         X, own_draws = as_table(X), given.where is not None or self.output == "pooling"
@@ -262,7 +282,15 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
     def _tables_side_by_side(self) -> int:
         return len(self._server.models) if self.output == "pooling" else 0
 
-    def _batch(self, data: Encoded) -> Batch:
+    def _new_rows(self, X: Table, schema: Schema) -> tuple[Table, Encoded]:
+        table, data = super()._new_rows(X, schema)
+        if isinstance(self._server, GroupedServer):  # only the table can name an unknown group
+            self._server.groups_of(data, lambda i, j: to_frame(table).iloc[[i], j].tolist()[0])
+        return table, data
+
+    def _batch(self, data: Encoded) -> Batch | GroupedBatch:
+        if isinstance(self._server, GroupedServer):
+            return GroupedBatch(self._server, data, self.duplicates == "independent")
         return Batch(self._server, data, self.duplicates == "independent")
 
     def _fills(self, data: Encoded) -> list[Fills]:
@@ -288,6 +316,42 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         m = len(self._server.models)
         draws = self._batch(data).streams(m) if len(table) else [Fills()] * m
         return _results.new_imputations(table, self._server.plan.schema, draws)
+
+
+def _job_of(planned: Planned, entropy: int) -> Job:
+    dataset, settings = planned.dataset, planned.dataset.settings
+    return Job(
+        planned.plan,
+        dataset.data,
+        dataset.rows,
+        None if dataset.only_gaps else dataset.marked,
+        dataset.init,
+        settings.overimpute == "sequential",
+        settings.max_stored_donors,
+        entropy,
+        planned.relations.start,
+        planned.relations.variables,
+        planned.watch,
+        dataset.unknown,
+    )
+
+
+def _padded(chains: list[Chain], m: int) -> list[Chain | None]:
+    return [*chains, *[None] * (m - len(chains))]
+
+
+def _work_of(
+    groups: list[GroupPlan], whole: Job, chains: list[Chain], m: int
+) -> dict[str, tuple[Job, list[Chain | None]]]:
+    """Return each group's job, with a seed of its own, and its share of the earlier chains."""
+    work, each = {}, len(chains) // len(groups)
+    for k, group in enumerate(groups):
+        job = _job_of(group.planned, entropy_from(generator(whole.entropy, _GROUP_SEEDS, k)))
+        job = with_sweeps(job, max(job.plan.sweeps, whole.plan.sweeps))
+        with in_group(group.name):
+            check_data(job)
+        work[group.name] = job, _padded(chains[k * each : (k + 1) * each], m)
+    return work
 
 
 def server_of(imputer: BaseImputer) -> Server:

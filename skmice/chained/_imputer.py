@@ -73,6 +73,12 @@ class ChainedImputer(BaseImputer):
         which it is filled, or ``(condition, value elsewhere)``.
     cluster : hashable, default=None
         The column of cluster ids. It selects two-level default methods.
+    design : SurveyDesign, default=None
+        A survey's columns. Its weights and strata join every model, and its PSUs are
+        the clusters.
+    by : hashable or list, default=None
+        Complete columns, such as a trial's arm. The whole chain runs within each of their
+        groups, and a new row is served by the models of its group.
     categorical_features : list of labels or mask, default=None
         Columns whose numbers are codes for categories.
     overimpute : {"conditional", "sequential"}, default="conditional"
@@ -131,6 +137,10 @@ class ChainedImputer(BaseImputer):
     True
     """
 
+    # What a model of format 1 lacks.
+    design: Any = None
+    by: Any = None
+
     def __init__(
         self,
         m: int = 5,
@@ -150,6 +160,8 @@ class ChainedImputer(BaseImputer):
         bounds: Any = None,
         applies: Any = None,
         cluster: Any = None,
+        design: Any = None,
+        by: Any = None,
         categorical_features: Any = None,
         overimpute: str = "conditional",
         output: str = "single",
@@ -180,6 +192,8 @@ class ChainedImputer(BaseImputer):
         self.bounds = bounds
         self.applies = applies
         self.cluster = cluster
+        self.design = design
+        self.by = by
         self.categorical_features = categorical_features
         self.overimpute = overimpute
         self.output = output

@@ -13,36 +13,59 @@ from skmice._table import (
     restore_cells,
     to_frame,
 )
-from skmice._utils._types import Table
+from skmice._utils._types import Array, Table
 from skmice.imputations import Imputations
 from skmice.imputations._cells import Cells, Contents
 from skmice.imputations._imputations import contents_of, from_contents
 
 
-def trained_imputations(table: Table, job: Job, streams: list[Stream]) -> Imputations:
-    """Collect the streams' own draws."""
+def server_from(job: Job, streams: list[Stream], incomplete: list[int]) -> Server:
+    """Collect the models for new rows."""
+    models, starts = [s.models for s in streams], [s.start for s in streams]
+    return Server(job.plan, models, job.entropy, incomplete, starts)
+
+
+def traces_of(streams: list[Stream]) -> tuple[Array, Array]:
+    """Return the means and variances of the fills, by column, sweep and stream."""
+    chains = [stream.chain for stream in streams]
+    return np.stack([c.mean for c in chains], axis=2), np.stack(
+        [c.variance for c in chains], axis=2
+    )
+
+
+def encoded_draws(
+    job: Job, streams: list[Stream], copied: dict[int, Cells] | None = None
+) -> list[Draws]:
+    """Return the streams' own draws. Columns of donors' rows go into ``copied``, if given."""
     plan = job.plan
     packed = [stream.chain.fills if stream.draws is None else stream.draws for stream in streams]
-    copied, draws = {}, [Draws() for _ in streams]
+    draws = [Draws() for _ in streams]
     for j in (j for j, filled in enumerate(plan.filled) if filled):
         rows, column = job.output_rows(j), plan.columns[j]
         if job.marked is None and j in job.data.foreign:  # an ignored row's unseen level stays
             shown = ~np.isin(rows, job.data.foreign[j][0])
         else:
             shown = np.full(len(rows), True)
-        rows = rows[shown].astype(np.min_scalar_type(len(table)))
+        rows = rows[shown].astype(np.min_scalar_type(len(job.data.values)))
         if not len(rows):
             continue
-        if not (column.categorical or column.to_float) and all(
-            p[j].dtype.kind == "u" for p in packed
+        if (
+            copied is not None
+            and not (column.categorical or column.to_float)
+            and all(p[j].dtype.kind == "u" for p in packed)
         ):
             copied[j] = Cells(rows, [p[j] for p in packed], copied=True)
             continue
         for own, p in zip(draws, packed, strict=True):
             own[j] = rows, unpack(p[j], job.data.values[:, j], len(column.levels))[shown]
-    mean = np.stack([stream.chain.mean for stream in streams], axis=2)
-    variance = np.stack([stream.chain.variance for stream in streams], axis=2)
-    cells = {**_restored(table, plan.schema, draws), **copied}
+    return draws
+
+
+def trained_imputations(table: Table, job: Job, streams: list[Stream]) -> Imputations:
+    """Collect the streams' own draws."""
+    copied: dict[int, Cells] = {}
+    draws, (mean, variance) = encoded_draws(job, streams, copied), traces_of(streams)
+    cells = {**_restored(table, job.plan.schema, draws), **copied}
     return from_contents(
         Contents(copy_table(table), dict(sorted(cells.items())), len(streams), mean, variance)
     )

@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 from skmice._numerics._noise import entropy_from, generator
 from skmice._numerics._normals import STEPS, Mixtures, fit_mixtures, level_chances
 from skmice._planning._settings import as_dict, by_column, positions_of
+from skmice._survey import read_sample_weight
 from skmice._table import (
     Column,
     Encoded,
@@ -99,7 +100,7 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Any = None) -> Self:
+    def fit(self, X: Table, y: Any = None, *, sample_weight: Any = None) -> Self:
         """Fit the mixtures.
 
         Parameters
@@ -107,21 +108,24 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
         X : ndarray, or pandas, polars or pyarrow table, of shape (n, p)
             The table, with or without gaps. It is not modified.
         y : ignored
+        sample_weight : array-like of shape (n,), default=None
+            Sampling weights, whose scale changes nothing. The mixtures are then those of the
+            population that the weights describe.
 
         Returns
         -------
         self
         """
         table = as_table(X)
-        self._fit(table, warns=True)
+        self._fit(table, sample_weight, warns=True)
         return self
 
-    def fit_transform(self, X: Table, y: Any = None) -> Table:
+    def fit_transform(self, X: Table, y: Any = None, *, sample_weight: Any = None) -> Table:
         """Fit, then transform X as if its rows were new.
 
         Parameters
         ----------
-        X, y
+        X, y, sample_weight
             As in :meth:`fit`.
 
         Returns
@@ -130,10 +134,10 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
             As from :meth:`transform`.
         """
         table = as_table(X)
-        self._fit(table, warns=False)
+        self._fit(table, sample_weight, warns=False)
         return self.transform(table)
 
-    def _fit(self, table: Table, *, warns: bool) -> None:
+    def _fit(self, table: Table, sample_weight: Any, *, warns: bool) -> None:
         """Fit. The estimator changes only once nothing can fail any more."""
         check_flag("add_indicator", self.add_indicator)
         check_integer(
@@ -141,18 +145,23 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
         )
         rng = generator(entropy_from(self.random_state))
         coded = positions_of(self.categorical_features, labels_of(table), "categorical_features")
-        learned = learn_schema(table, coded=coded)
+        weights = read_sample_weight(sample_weight, table)
+        counted = None if weights is None else np.flatnonzero(weights)
+        learned = learn_schema(table, coded=coded, rows=counted)
         schema = replace(learned, columns=[_without_values(column) for column in learned.columns])
         constants = _fill_empty_columns(schema, self.empty_fill)
         data = encode(table, schema)
         if warns:
             warn_of_unknown(data, schema)
-        coding = learn_coding(data.values, schema, constants)
+        values = data.values if counted is None else data.values[counted]
+        coding = learn_coding(values, schema, constants)
         mixtures: Mixtures | None = None
         if len(coding.sources):
-            variables = coding.standardise(data.values[_sample(data.values, coding.sources, rng)])
+            rows = _sample(values, coding.sources, rng)
+            variables = coding.standardise(values[rows])
+            weights = None if weights is None else weights[counted][rows]
             with tqdm(total=STEPS, unit="step", disable=not self.verbose) as bar:
-                mixtures = fit_mixtures(variables, coding.sources, rng, bar.update)
+                mixtures = fit_mixtures(variables, coding.sources, rng, bar.update, weights)
         check_columns(self, table, None)
         self._schema, self._coding, self._mixtures = schema, coding, mixtures
         self._incomplete: list[int] = np.flatnonzero(data.missing().any(axis=0)).tolist()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmice._survey import check_design, design_labels, read_sample
 from skmice._table._families import NUMBERS, family_of
 from skmice._utils._checks import check_flag, check_integer, warn
 from skmice._utils._types import Array, Label
@@ -34,6 +35,7 @@ def describe(
     categorical: Any = None,
     digits: int | None = None,
     formatted: bool = True,
+    design: Any = None,
 ) -> pd.DataFrame:
     """Describe the sample as a journal's Table 1 does.
 
@@ -54,6 +56,9 @@ def describe(
         The decimals of means and medians. By default, enough for two digits of the spread.
     formatted : bool, default=True
         Give text, as it would be printed. With False, give every figure as a number.
+    design : SurveyDesign, default=None
+        Weights the means, SDs, quartiles and shares, so that they describe the population.
+        Counts stay those of the sample's rows that have weight.
 
     Returns
     -------
@@ -83,14 +88,22 @@ def describe(
     tables = imputations_in(tables)
     tables = tables if isinstance(tables, Imputations) else list(tables)
     every = frame_in(tables[0]).columns.tolist() if len(tables) else []
-    chosen = [x for x in every if x not in labels_in(by)] if columns is None else labels_in(columns)
+    apart = labels_in(by)
+    if design is not None:
+        check_design(design)
+        apart += design_labels(design, every)
+    chosen = [x for x in every if x not in apart] if columns is None else labels_in(columns)
     medians = chosen if median is True else [] if median is False else labels_in(median)
     settings = {"columns": chosen, "by": by, "median": medians, "categorical": categorical}
     stack = read_tables(tables, **settings)
     if isinstance(tables, Imputations):
         stack.append(tables.original)
     variables = _variables(stack, chosen, labels_in(categorical), named=columns is not None)
-    numbers = _numbers(stack, variables, labels_in(by), len(tables))
+    weights = None
+    if design is not None:
+        every_table = [*tables, tables.original] if isinstance(tables, Imputations) else tables
+        weights = np.concatenate([read_sample(design, frame_in(x)).weights for x in every_table])
+    numbers = _numbers(stack, variables, labels_in(by), len(tables), weights)
     numeric = [variable.label for variable in variables if variable.levels is None]
     if median is not True and (coded := [x for x in medians if x not in numeric]):
         raise ValueError(f"median names {coded}, which are not among the described numbers.")
@@ -123,11 +136,13 @@ def _variables(
     return variables
 
 
-def _numbers(stack: Stack, variables: list[_Variable], by: list[Label], m: int) -> pd.DataFrame:
+def _numbers(
+    stack: Stack, variables: list[_Variable], by: list[Label], m: int, weights: Array | None
+) -> pd.DataFrame:
     """Return every figure. A table after the m completed ones is the incomplete one."""
-    everyone = np.ones(stack.ends[-1], dtype=bool)
+    everyone = np.ones(stack.ends[-1], dtype=bool) if weights is None else weights > 0
     groups = {ALL: stack.split(everyone)}
-    placed = stack.complete(by, m)
+    placed = stack.complete(by, m, everyone)
     for key, group in stack.groups(by, placed).items() if by else ():
         groups[", ".join(f"{a} = {b}" for a, b in zip(by, key, strict=True))] = group.rows
     sources = {"imputed": slice(m), "observed": slice(m, None)}
@@ -141,8 +156,15 @@ def _numbers(stack: Stack, variables: list[_Variable], by: list[Label], m: int) 
     for variable in variables:
         for level, values in _values(stack, variable):
             for source, part in sources.items():
-                samples = {name: [values[x] for x in own[part]] for name, own in groups.items()}
-                for name, figures in _compare(samples, variable.levels is not None).items():
+                shares = variable.levels is not None
+                each = {
+                    name: [
+                        _figures(values[x], None if weights is None else weights[x], shares)
+                        for x in own[part]
+                    ]
+                    for name, own in groups.items()
+                }
+                for name, figures in _compare(each).items():
                     rows[variable.label, level, name, source] = figures
     index = pd.MultiIndex.from_tuples(rows, names=["variable", "level", "group", "source"])
     return pd.DataFrame(list(rows.values()), index, _FIGURES, dtype=float)
@@ -159,9 +181,8 @@ def _values(stack: Stack, variable: _Variable) -> Iterator[tuple[str, Array]]:
         yield str(level), np.where(codes < 0, np.nan, codes == j)
 
 
-def _compare(samples: dict[str, list[Array]], shares: bool) -> dict[str, dict[str, float]]:
+def _compare(each: dict[str, list[dict[str, float]]]) -> dict[str, dict[str, float]]:
     """Average each group's figures over the tables, and add the standardised difference."""
-    each = {name: [_figures(x, shares) for x in own] for name, own in samples.items()}
     found = {
         name: {key: _average([table.get(key, np.nan) for table in own]) for key in _FIGURES}
         for name, own in each.items()
@@ -176,18 +197,22 @@ def _compare(samples: dict[str, list[Array]], shares: bool) -> dict[str, dict[st
     return found
 
 
-def _figures(values: Array, shares: bool) -> dict[str, float]:
+def _figures(values: Array, weights: Array | None, shares: bool) -> dict[str, float]:
     seen = values[~np.isnan(values)]
     figures: dict[str, float] = {"n": len(seen), "missing": len(values) - len(seen)}
     if shares:
         figures["count"] = seen.sum()
     if not len(seen):
         return figures
+    weights = None if weights is None else weights[~np.isnan(values)]
+    mean, n = float(np.average(seen, weights=weights)), len(seen)
     if shares:
-        return figures | {"share": seen.mean()}
-    q1, median, q3 = np.quantile(seen, [0.25, 0.5, 0.75])
-    sd = seen.std(ddof=1) if len(seen) > 1 else np.nan
-    return figures | {"mean": seen.mean(), "sd": sd, "median": median, "q1": q1, "q3": q3}
+        return figures | {"share": mean}
+    rule: Any = "linear" if weights is None else "inverted_cdf"
+    q1, median, q3 = np.quantile(seen, [0.25, 0.5, 0.75], method=rule, weights=weights)
+    square = np.average((seen - mean) ** 2, weights=weights)
+    sd = math.sqrt(square * n / (n - 1)) if n > 1 else np.nan
+    return figures | {"mean": mean, "sd": sd, "median": median, "q1": q1, "q3": q3}
 
 
 def _average(values: list[float]) -> float:

@@ -85,15 +85,19 @@ def proportion(tables: Any, column: Label, *, by: Any = None, level: float = 0.9
         counts = np.array([np.bincount(x, minlength=len(levels)) for (x,) in group.cut(codes)])
         n = counts.sum(axis=1, keepdims=True)
         shares = counts / n
-        found = Estimates(terms, shares, shares * (1 - shares) / n)
-        result = pool_through(LOGIT, found, level, test=False, average=True)
-        square = special.ndtri(0.5 + level / 2) ** 2
-        reach = square / (n.mean() + square)
-        result.loc[result["estimate"] == 0, ["conf_low", "conf_high"]] = 0.0, reach
-        result.loc[result["estimate"] == 1, ["conf_low", "conf_high"]] = 1 - reach, 1.0
-        return result
+        return pooled_shares(Estimates(terms, shares, shares * (1 - shares) / n), n.mean(), level)
 
     return stack.by_group(by, [column], summarise)
+
+
+def pooled_shares(found: Estimates, size: float, level: float) -> pd.DataFrame:
+    """Average shares. ``size`` sets the limits of those that are 0 or 1."""
+    result = pool_through(LOGIT, found, level, test=False, average=True)
+    square = special.ndtri(0.5 + level / 2) ** 2
+    reach = square / (size + square)
+    result.loc[result["estimate"] == 0, ["conf_low", "conf_high"]] = 0.0, reach
+    result.loc[result["estimate"] == 1, ["conf_low", "conf_high"]] = 1 - reach, 1.0
+    return result
 
 
 def ttest(

@@ -140,11 +140,14 @@ class Stack:
         floats = series.dtype.kind == "f"
         return np.isnan(numbers_of(series, "float")) if floats else series.isna().to_numpy()
 
-    def complete(self, labels: Sequence[Label], m: int | None = None) -> Array:
+    def complete(
+        self, labels: Sequence[Label], m: int | None = None, among: Array | None = None
+    ) -> Array:
         """Mark the rows that have all of some columns, and warn of others in the first m tables."""
-        kept = np.ones(self.ends[-1], dtype=bool)
+        among = np.ones(self.ends[-1], dtype=bool) if among is None else among
+        kept = among.copy()
         for label in labels:
-            gaps = self.gaps(label)
+            gaps = self.gaps(label) & among
             if most := max(map(len, self.split(gaps)[:m])):
                 warn(
                     f"Column {label!r} still has gaps, so those rows are left out (up to {most:,} "

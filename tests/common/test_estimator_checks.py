@@ -31,6 +31,9 @@ def expected_failures(estimator):
         reason = "fitted on an array, it returns a frame with its own labels; the check relabels"
         failures["check_set_output_transform_pandas"] = reason
         failures["check_global_output_transform_pandas"] = reason
+        if hasattr(estimator, "predict"):
+            reason = "sample_weight holds sampling weights, and the check demands frequency weights"
+            failures["check_sample_weight_equivalence_on_dense_data"] = reason
     elif estimator.name == "quadratic":
         failures["check_fit2d_1sample"] = "its error says that the outcome must vary"
         reason = "outcome must name a column, and the check's frames have labels of their own"

@@ -25,6 +25,7 @@ class GapPattern:
     values: Array  # with 0 in the gaps, and a last column of ones
     patterns: Array  # (gaps, patterns): the missing columns
     which: Array  # by row, its pattern
+    weights: Array | None = None  # by row
 
     @lazy
     def lost(self) -> Array:
@@ -47,14 +48,14 @@ class GapPattern:
         return sparse.csc_array((np.ones(count), self.cells.ravel(), np.arange(count + 1)), shape)
 
 
-def blocks_of(values: Array, n_normals: int) -> Iterator[GapPattern]:
+def blocks_of(values: Array, n_normals: int, weights: Array | None = None) -> Iterator[GapPattern]:
     """Split a table with NaN in its gaps."""
     gaps = np.isnan(values)
     padded = np.ones((len(values), values.shape[1] + 1))
     padded[:, :-1] = np.where(gaps, 0.0, values)
     if len(values) == 1:
         zero = np.zeros(1, np.intp)
-        yield GapPattern(zero, padded, gaps[0].nonzero()[0][:, None], zero)
+        yield GapPattern(zero, padded, gaps[0].nonzero()[0][:, None], zero, weights)
         return
     counts = gaps.sum(axis=1)
     order = np.lexsort([*np.packbits(gaps, axis=1).T, counts])
@@ -65,7 +66,8 @@ def blocks_of(values: Array, n_normals: int) -> Iterator[GapPattern]:
             rows = alike[start : start + step]
             new = np.append(True, (gaps[rows[1:]] != gaps[rows[:-1]]).any(axis=1))
             patterns = gaps[rows[new]].nonzero()[1].reshape(new.sum(), count).T
-            yield GapPattern(rows, padded[rows], patterns, np.cumsum(new) - 1)
+            own = None if weights is None else weights[rows]
+            yield GapPattern(rows, padded[rows], patterns, np.cumsum(new) - 1, own)
 
 
 def quadratic_forms(weights: Array, means: Array, covariances: Array) -> Array:
@@ -130,6 +132,7 @@ def condition(
 def expected_products(block: GapPattern, shares: Array, means: Array, covariances: Array) -> Array:
     """Sum the expected [x, 1]'[x, 1] over rows, weighted by their shares in each normal."""
     (n, width), count = block.values.shape, shares.shape[1]
+    shares = shares if block.weights is None else shares * block.weights[:, None]
     roots = np.sqrt(shares)
     filled = roots.T[:, :, None] * block.values
     filled[:, np.arange(n), block.lost] = (means * roots).transpose(2, 0, 1)

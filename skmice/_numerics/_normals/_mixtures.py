@@ -102,9 +102,9 @@ def _one_normal(state: Array) -> Mixtures:
     return _averaged(quadratic_forms(np.ones(1), state[-1:], state[None, :-1]), np.ones(1, int))
 
 
-def _fit_normal(values: Array, tick: Callable[[int], object]) -> Array:
+def _fit_normal(values: Array, counts: Array, tick: Callable[[int], object]) -> Array:
     """Run EM with the extrapolation of Varadhan and Roland (2008), which many gaps need."""
-    (n, p), blocks = values.shape, list(blocks_of(values, 1))
+    n, p, blocks = counts.sum(), values.shape[1], list(blocks_of(values, 1, counts))
     # Correlations shrink by the weight of this many rows, which fades as the rows outgrow p.
     prior = 0.5 * p * min(1.0, 2.5 * p / n)
 
@@ -194,17 +194,18 @@ class _Training:
 
 
 def _stacking_weights(
-    model: Mixtures, values: Array, sources: Array, rng: np.random.Generator
+    model: Mixtures, values: Array, counts: Array, sources: Array, rng: np.random.Generator
 ) -> Array:
     """Weight the members for each column by their errors in rows that they have not seen."""
     turns = rng.integers(4, size=(len(values), sources.max() + 1))[:, sources]
     products = np.zeros((values.shape[1], len(model.sizes), len(model.sizes)))
     for turn in range(4):
         errors = model.errors(values, (turns == turn) & ~np.isnan(values)).transpose(1, 0, 2)
+        errors *= np.sqrt(counts)[:, None]
         products += errors.transpose(0, 2, 1) @ errors
     # A level is chosen, not averaged, and equal weights choose it best.
     single = np.bincount(sources)[sources] == 1
-    seen = (~np.isnan(values)).sum(axis=0)
+    seen = counts @ ~np.isnan(values)
     least = products.diagonal(axis1=1, axis2=2).min(axis=1)
     products *= (single * seen / (least + _LEAST_VARIANCE * seen + 1e-12))[:, None, None]
     equal = model.weights[0]
@@ -223,24 +224,34 @@ def _nearest_weights(products: Array, prior: Array) -> Array:
 
 
 def fit_mixtures(
-    values: Array, sources: Array, rng: np.random.Generator, tick: Callable[[int], object]
+    values: Array,
+    sources: Array,
+    rng: np.random.Generator,
+    tick: Callable[[int], object],
+    row_weights: Array | None = None,
 ) -> Mixtures:
     """Fit to standardised columns, whose rows are in random order.
 
     Columns with the same ``sources`` are the indicators of one category.
     ``tick`` is told of progress, which sums to ``STEPS``.
     """
-    normal, sizes = _fit_normal(values, tick), _sizes(values)
+    counts = np.ones(len(values))
+    if row_weights is not None:  # against the priors, the rows count as Kish's effective size
+        counts = row_weights * (row_weights.sum() / (row_weights @ row_weights))
+    normal, sizes = _fit_normal(values, counts, tick), _sizes(values)
     if not len(sizes):
         tick(_MIXTURE_STEPS)
         return _one_normal(normal)
     held = int(_HELD_OUT * len(values)) if len(values) >= _LEAST_TO_HOLD_OUT else 0
     training = _Training(values[held:], normal, sizes, rng)
-    blocks, weights = list(blocks_of(values[held:], sizes.sum())), training.with_normal().weights
+    blocks = list(blocks_of(values[held:], sizes.sum(), counts[held:]))
+    weights = training.with_normal().weights
     for step in range(_MIXTURE_STEPS):
         if held and step == _MIXTURE_STEPS - 2:
-            weights = _stacking_weights(training.with_normal(), values[:held], sources, rng)
-            blocks += blocks_of(values[:held], sizes.sum())
+            weights = _stacking_weights(
+                training.with_normal(), values[:held], counts[:held], sources, rng
+            )
+            blocks += blocks_of(values[:held], sizes.sum(), counts[:held])
         training.step(blocks)
         tick(1)
     model = training.with_normal()

@@ -8,10 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.utils import Tags, column_or_1d
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skmice._numerics._noise import entropy_from
+from skmice._survey import WeightedSample, independent_rows
 from skmice._table import as_frame, check_columns
 from skmice._utils._checks import check_choice, warn
 from skmice._utils._seeding import seeded
@@ -51,6 +53,7 @@ class BasePooling(StoredEstimator, ABC):
     cov_type: str
     n_jobs: int | None
     random_state: Any
+    _weighted = False
 
     @abstractmethod
     def _solver(self) -> Solver | None:
@@ -87,7 +90,7 @@ class BasePooling(StoredEstimator, ABC):
             params["imputer"] = ChainedImputer()
         return super().set_params(**params)
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
         """Impute if need be, and fit the model to each completed table.
 
         Parameters
@@ -101,6 +104,10 @@ class BasePooling(StoredEstimator, ABC):
             left side is a column of X; that column is imputed like any other.
         groups : array-like of shape (n,), or column label, default=None
             The clusters for ``cov_type="cluster"``. A column named here is no predictor.
+        sample_weight : array-like of shape (n,), default=None
+            Sampling weights, for the imputer and the fits. Their scale changes nothing, and
+            standard errors are a survey's, which are robust. If the imputer has a ``design``,
+            that weights the fits and gives their errors.
 
         Returns
         -------
@@ -109,7 +116,8 @@ class BasePooling(StoredEstimator, ABC):
         solver = self._solver()
         self._check_errors(solver, groups)
         seed = None if self.random_state is None else entropy_from(self.random_state)
-        source = TableSource(X, self.imputer, seed, self.n_jobs)
+        source = TableSource(X, self.imputer, seed, self.n_jobs, sample_weight)
+        self._check_weighting(source)
         name = self._outcome_name(source.names, y)
         reserved = source.reserved | ({str(groups)} if np.isscalar(groups) else set())
         outcome = None if y is None else self._read_outcome(_one_column(y, source.n_rows))
@@ -122,22 +130,46 @@ class BasePooling(StoredEstimator, ABC):
             outcome.values.reshape(-1, source.n_rows), (tables.m, source.n_rows)
         )
         rows = ~np.isnan(values).any(axis=0)
-        errors = Errors(self.cov_type, _cluster_codes(groups, tables, rows))
-        design = self._learn_design(tables.rows(rows), source.coded, reserved, not rows.all())
+        rows &= True if source.sample is None else source.sample.weights > 0
+        errors = _errors(self.cov_type, _cluster_codes(groups, tables, rows), source, rows)
+        dropped = bool(np.isnan(values).any())
+        design = self._learn_design(tables.rows(rows), source.coded, reserved, dropped)
         matrices, values = list(design.matrices(tables.rows(rows), tables.m)), values[:, rows]
         if (values == values[0]).all() and all((x == matrices[0]).all() for x in matrices[1:]):
             matrices, values = matrices[:1], values[:1]
         self._check_outcomes(outcome, values)
         if solver is None:
             labels = values if outcome.classes is None else outcome.classes[values.astype(int)]
-            fitted: Any = self._fit_models(design, matrices, labels, seed)
+            fitted: Any = self._fit_models(design, matrices, labels, errors.sample, seed)
         else:
-            fitted = fit_coefficients(solver, design, matrices, values, errors, self.n_jobs)
-            if len(matrices) == 1 and not self._plain_df():
+            each = [errors] * len(matrices)
+            fitted = fit_coefficients(solver, design, matrices, list(values), each, self.n_jobs)
+            if len(matrices) == 1 and not self._plain_df() and errors.sample is None:
                 fitted.dfcom = np.inf
         self._store(source, design, fitted, name, tables.m)
         self._keep(outcome, values, matrices[0])
         return self
+
+    def _check_weighting(self, source: TableSource) -> None:
+        if source.sample is None:
+            return
+        if source.design is not None and self.cov_type == "cluster":
+            raise ValueError(
+                "The imputer's design gives the clusters. Leave out cov_type and groups."
+            )
+        if self.cov_type in ("HC2", "HC3"):
+            raise ValueError(
+                f"cov_type={self.cov_type!r} takes no weights. Leave it out: a weighted fit has "
+                "robust errors anyway."
+            )
+        routed = get_config()["enable_metadata_routing"]
+        if self._solver() is None and not (
+            routed or has_fit_parameter(self.model, "sample_weight")
+        ):
+            raise ValueError(
+                f"The fit of {type(self.model).__name__} takes no sample_weight. Choose a model "
+                "whose fit does or, for a Pipeline, enable scikit-learn's metadata routing."
+            )
 
     def _check_errors(self, solver: Solver | None, groups: Any) -> None:
         linear = isinstance(self.model, str) and self.model in ("ols", "gaussian")
@@ -181,7 +213,12 @@ class BasePooling(StoredEstimator, ABC):
         return learn_design(tables, formula.inputs, coded, formula)
 
     def _fit_models(
-        self, design: Design, matrices: list[Array], outcomes: Array, seed: int | None
+        self,
+        design: Design,
+        matrices: list[Array],
+        outcomes: Array,
+        sample: WeightedSample | None,
+        seed: int | None,
     ) -> list[Any]:
         # Workers do not share NumPy's global generator, so its seed is drawn here.
         seed = entropy_from(None) if seed is None else seed
@@ -190,16 +227,37 @@ class BasePooling(StoredEstimator, ABC):
                 seeded(self.model, partial(int, (seed + i) % 2**32), keep_given=True),
                 matrix[:, int(design.intercept) :],
                 y,
+                {} if sample is None else {"sample_weight": sample.weights / sample.weights.mean()},
             )
             for i, (matrix, y) in enumerate(zip(matrices, outcomes, strict=True))
         )
         return run_all(_fit_model, tasks, self.n_jobs)
+
+    def _fit_domain(
+        self, tables: Tables, reserved: set[str], sample: WeightedSample, inside: Array
+    ) -> None:
+        solver = self._solver()
+        if solver is None:
+            raise ValueError(f"family must be a name or a statsmodels family; got {self.model!r}.")
+        name = str(self._outcome_name(tables.names, None))
+        outcome = self._read_outcome(tables.stacked(tables.find(name)))
+        values = outcome.values.reshape(inside.shape)
+        self._check_outcomes(outcome, values)
+        self._design = design = self._learn_design(tables, set(), reserved, False)
+        parts = list(zip(design.matrices(tables, tables.m), values, inside, strict=True))
+        matrices, outcomes = [x[own] for x, _, own in parts], [y[own] for _, y, own in parts]
+        errors = [_weighted_errors(sample.take(own)) for own in inside]
+        self._coefficients: Coefficients | None = fit_coefficients(
+            solver, design, matrices, outcomes, errors, None
+        )
+        self._keep(outcome, values, matrices[0])
 
     def _store(
         self, source: TableSource, design: Design, fitted: Any, outcome: str | None, m: int
     ) -> None:
         check_columns(self, source.table, None)
         self._design, self._m, self._no_gaps = design, m, source.no_gaps
+        self._weighted = source.sample is not None
         self._serving = source.serving(outcome)
         self._coefficients = fitted if isinstance(fitted, Coefficients) else None
         self.imputer_ = source.imputer
@@ -300,6 +358,22 @@ def _one_column(y: Any, n_rows: int) -> pd.Series:
     return frame.iloc[:, 0]
 
 
+def _errors(kind: str, groups: Array | None, source: TableSource, rows: Array) -> Errors:
+    if source.sample is None:
+        return Errors(kind, groups)
+    sample = source.sample.take(rows)
+    return _weighted_errors(sample if groups is None else independent_rows(sample.weights, groups))
+
+
+def _weighted_errors(sample: WeightedSample) -> Errors:
+    if not sample.varies:
+        raise ValueError(
+            "The rows to fit are 1 sample unit (one PSU or row), so their variance is unknown. "
+            "Fit to more of the sample."
+        )
+    return Errors("nonrobust", sample=sample)
+
+
 def _cluster_codes(groups: Any, tables: Tables, rows: Array) -> Array | None:
     if groups is None:
         return None
@@ -318,5 +392,12 @@ def _cluster_codes(groups: Any, tables: Tables, rows: Array) -> Array | None:
     return pd.factorize(codes[0])[0]
 
 
-def _fit_model(model: Any, X: Array, y: Array) -> Any:
-    return model.fit(X, y)
+def _fit_model(model: Any, X: Array, y: Array, weights: dict[str, Array]) -> Any:
+    return model.fit(X, y, **weights)
+
+
+def fit_survey(
+    model: BasePooling, tables: Tables, reserved: set[str], sample: WeightedSample, inside: Array
+) -> None:
+    """Fit enough for ``pooled_``, to a domain that ``inside`` marks by table and row."""
+    model._fit_domain(tables, reserved, sample, inside)

@@ -18,10 +18,17 @@ from sklearn.utils.parallel import Parallel, delayed
 from skmice._numerics._glm._logit import Multinomial
 from skmice._numerics._glm._newton import maximize
 from skmice._numerics._products import stable_product
+from skmice._survey import WeightedSample
 from skmice._utils._checks import warn
 from skmice._utils._storage import record
 from skmice._utils._types import Array
 from skmice.pooling._estimators._design import Design
+from skmice.pooling._estimators._weighted import (
+    Equations,
+    glm_equations,
+    multinomial_equations,
+    reweighted,
+)
 from skmice.pooling._spans import independent
 
 _FAMILIES = {
@@ -39,6 +46,7 @@ class Errors:
 
     kind: str
     groups: Array | None = None  # cluster codes from 0
+    sample: WeightedSample | None = None  # if set, the fit is weighted, and this gives its errors
 
 
 @dataclass
@@ -104,20 +112,20 @@ def fit_coefficients(
     solver: Solver,
     design: Design,
     matrices: list[Array],
-    outcomes: Array,
-    errors: Errors,
+    outcomes: list[Array],
+    errors: list[Errors],
     n_jobs: int | None,
 ) -> Coefficients:
     """Fit every table, with the terms that all of them can estimate."""
-    n, center = len(matrices[0]), matrices[0].mean(axis=0) * design.intercept
+    n, center = min(map(len, matrices)), matrices[0].mean(axis=0) * design.intercept
     center[0] = 0.0
     kept = np.arange(len(center))
     for matrix in matrices:
         kept = kept[independent((matrix - center)[:, kept])]
     _report_collinear(design.names, kept, n)
     tasks = (
-        (solver, (matrix - center)[:, kept], y, errors)
-        for matrix, y in zip(matrices, outcomes, strict=True)
+        (solver, (matrix - center)[:, kept], y, own)
+        for matrix, y, own in zip(matrices, outcomes, errors, strict=True)
     )
     fits = run_all(_fit_one, tasks, n_jobs)
     if not all(fit.converged for fit in fits):
@@ -129,7 +137,8 @@ def fit_coefficients(
     coef, covariance, scale = (
         np.array([getattr(fit, part) for fit in fits]) for part in ("coef", "covariance", "scale")
     )
-    dfcom = n - coef[0].size if errors.groups is None else errors.groups.max()
+    dfcom = n - coef[0].size if errors[0].groups is None else errors[0].groups.max()
+    dfcom = min((own.sample.df for own in errors if own.sample is not None), default=dfcom)
     return Coefficients(kept, center[kept], coef, covariance, scale, max(float(dfcom), 1.0))
 
 
@@ -174,10 +183,19 @@ def _sandwich(bread: Array, scores: Array, errors: Errors) -> Array:
     return factor * bread @ (scores.T @ scores) @ bread
 
 
+def _with_weights(equations: Equations, start: Array, sample: WeightedSample) -> Solution:
+    coef, covariance, scale, converged = reweighted(equations, start.ravel(), sample)
+    return Solution(coef.reshape(start.shape), covariance, scale, converged)
+
+
 def least_squares(basis: Array, y: Array, errors: Errors) -> Solution:
     """Solve a linear model."""
     n, q = basis.shape
     coef = y @ basis / n
+    if errors.sample is not None:
+        from statsmodels.genmod.families import Gaussian
+
+        return _with_weights(glm_equations(Gaussian(), basis, y), coef[None], errors.sample)
     residuals = y - basis @ coef
     scale, bread = residuals @ residuals / (n - q), np.eye(q) / n
     if errors.kind == "nonrobust":
@@ -214,6 +232,8 @@ def generalised(model: Any, basis: Array, y: Array, errors: Errors) -> Solution:
             f"The {type(model).__name__} model cannot be fitted. Check that the outcome varies and "
             "has no wild values, or choose another model."
         )
+    if errors.sample is not None:
+        return _with_weights(glm_equations(glm.family, basis, y), fit.params[None], errors.sample)
     return Solution(fit.params[None], fit.cov_params(), fit.scale, fit.converged)
 
 
@@ -242,6 +262,9 @@ def multinomial(basis: Array, y: Array, errors: Errors) -> Solution:
     counts = (y == np.arange(y.max() + 1)[:, None]).astype(float)
     likelihood = Multinomial(np.ascontiguousarray(basis.T), counts)
     coef = rough = maximize(likelihood, tol=1e-4)
+    if errors.sample is not None:
+        start = coef.reshape(-1, basis.shape[1])
+        return _with_weights(multinomial_equations(basis, counts), start, errors.sample)
     # Near a maximum Newton's steps vanish at once; under separation they keep their length.
     for _ in range(4):
         gradient = likelihood.evaluate(coef)[1]

@@ -269,6 +269,10 @@ class PoolingRegressor(RegressorMixin, BasePooling):
         fitted = self._fitted("r_squared")
         if not _is_linear(self._family) or not self._squares.all():
             raise ValueError('R squared needs model="ols" and an outcome that varies.')
+        if self._weighted:
+            raise ValueError(
+                "r_squared has no interval for a weighted fit. Use score, with weights."
+            )
         df = self._n_rows - (self._constant if adjusted else len(fitted.kept))
         return pooled_r_squared(
             1 - fitted.scale * df / self._squares, np.array([self._n_rows]), level

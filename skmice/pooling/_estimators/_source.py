@@ -9,6 +9,13 @@ from sklearn.base import clone
 
 from skmice._planning._inputs import RowSettings
 from skmice._planning._settings import positions_of
+from skmice._survey import (
+    check_design,
+    design_labels,
+    independent_rows,
+    read_sample,
+    read_sample_weight,
+)
 from skmice._table import as_table, container_of, labels_of, to_frame
 from skmice._utils._storage import record
 from skmice._utils._types import Label, Table
@@ -30,13 +37,18 @@ from skmice.pooling._rules import check_m
 class TableSource:
     """The X of ``fit``, with the imputer that completes it if it needs one."""
 
-    def __init__(self, X: Any, imputer: Any, seed: int | None, n_jobs: int | None) -> None:
+    def __init__(
+        self, X: Any, imputer: Any, seed: int | None, n_jobs: int | None, weights: Any
+    ) -> None:
         self.table = X[0] if isinstance(X, Imputations) else as_table(X)
         self.n_rows, self.no_gaps = len(self.table), False
         self.coded: set[str] = set()
         self.reserved: set[str] = set()
         self._given = _read_completed(X if isinstance(X, Imputations) else self.table)
         self.imputer: Any = None
+        self.design: Any = None
+        self._weights = read_sample_weight(weights, self.table)
+        self.sample = None if self._weights is None else independent_rows(self._weights)
         if self._given is None:
             self.names = names_of(self.table)
             self.imputer = _own_imputer(imputer, seed, n_jobs)
@@ -56,6 +68,13 @@ class TableSource:
         self.coded = {self.names[j] for j in positions_of(coded, labels, "categorical_features")}
         cluster = getattr(self.imputer, "cluster", None)
         self.reserved = {self.names[labels.index(cluster)]} if cluster in labels else set()
+        self.design = getattr(self.imputer, "design", None)
+        if self.design is not None:
+            check_design(self.design)
+            self.sample = read_sample(self.design, to_frame(self.table))
+            self.reserved |= {
+                self.names[labels.index(x)] for x in design_labels(self.design, labels)
+            }
 
     def all_names(self) -> list[str]:
         """Return the names of the columns, and of the indicators that the imputer may add."""
@@ -71,9 +90,9 @@ class TableSource:
         if self.no_gaps:
             warn_of_repeats(self.table)
         if outcome is None:
-            wide = self.imputer.fit_transform(self.table, y)
+            wide = self.imputer.fit_transform(self.table, y, sample_weight=self._weights)
         else:
-            given = RowSettings(unknown=(self.names.index(outcome),))
+            given = RowSettings(unknown=(self.names.index(outcome),), sample_weight=self._weights)
             wide = self.imputer._fit_transform(self.table, given)
         self.names = (
             self.names + list(self.imputer._indicator_names(None)) * self.imputer.add_indicator

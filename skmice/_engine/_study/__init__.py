@@ -1,0 +1,1 @@
+"""What the design of a study adds to a run: nested ids, weights and groups."""

@@ -231,7 +231,9 @@ def save(rows):
 
 def pages(results):
     """Return the manual's tables by file name, as CSV text."""
-    means = results.groupby(KEYS, sort=False)[list(MEASURES)].mean().round(9)  # so that ties round alike
+    means = (
+        results.groupby(KEYS, sort=False)[list(MEASURES)].mean().round(9)
+    )  # so that ties round alike
     found = {}
     for measure in ("rmse", "wrong", "linear", "boosting"):
         table = means[measure].unstack(sort=False).dropna(how="all").dropna(axis=1, how="all")

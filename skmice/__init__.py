@@ -2,6 +2,7 @@
 
 from skmice._readers import read_table
 from skmice.amputation import Ampute
+from skmice.analysis import Analysis
 from skmice.areg import AregImputer
 from skmice.chained import ChainedImputer
 from skmice.imputations import Imputations
@@ -13,6 +14,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Ampute",
+    "Analysis",
     "AregImputer",
     "ChainedImputer",
     "Imputations",

@@ -1,5 +1,6 @@
 """The columns of a formula's terms, with what their transforms learned, in plain containers."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,15 +40,21 @@ class Basis:
 
     def matrix(self, frame: pd.DataFrame) -> Any:
         """Return formulaic's model matrix for the decoded input columns."""
-        from formulaic.transforms import basis_spline, stateful_transform
-
-        @stateful_transform
-        def bs(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-            # Draws and new rows can leave the observed range, which formulaic refuses by default.
-            return basis_spline(x, *args, _state=_state, **{"extrapolation": "clip", **options})
-
         with np.errstate(all="ignore"):
-            return self._spec.get_model_matrix(frame.rename(columns=str), context={"bs": bs})
+            return self._spec.get_model_matrix(frame.rename(columns=str), context=transforms())
+
+
+@functools.cache
+def transforms() -> dict[str, Any]:
+    """Return what a formula may call."""
+    from formulaic.transforms import TRANSFORMS, basis_spline, stateful_transform
+
+    @stateful_transform
+    def bs(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+        # Draws and new rows can leave the observed range, which formulaic refuses by default.
+        return basis_spline(x, *args, _state=_state, **{"extrapolation": "clip", **options})
+
+    return {**TRANSFORMS, "bs": bs}
 
 
 def learn_basis(text: str, terms: list[Term], frame: pd.DataFrame) -> tuple[Basis, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skmice._design._basis import INTERCEPT, Basis, Term, learn_basis
+from skmice._design._workspace import Workspace
 from skmice._utils._checks import suggest
 from skmice._utils._storage import record
 from skmice._utils._types import Array, Label
@@ -93,8 +94,9 @@ class Terms:
     names: list[str]
     first: int = 0  # the first of its variables in the layout
 
-    def compute(self, frame: pd.DataFrame) -> Array:
-        """Evaluate on the decoded input columns."""
+    def current(self, space: Workspace) -> Array:
+        """Evaluate on all rows of a stream's table."""
+        frame = space.frame(slice(None), self.inputs)
         return _derived_columns(self.basis.matrix(frame), self.basis.terms)[1]
 
 
@@ -118,11 +120,12 @@ def derived_inputs(parsed: Parsed, labels: list[Label]) -> list[int]:
         if how == "lookup":
             found.add(_locate(text, position, parsed.text))
         elif how == "python":
-            found.update(position[name] for name in _mentions(text) if name in position)
+            found.update(position[name] for name in mentions(text) if name in position)
     return sorted(found)
 
 
-def _mentions(code: str) -> list[str]:
+def mentions(code: str) -> list[str]:
+    """Return the names in a factor, some of which are columns."""
     names = re.findall(r"`([^`]*)`", code)
     for node in ast.walk(ast.parse(re.sub(r"`[^`]*`", "_", code), mode="eval")):
         if isinstance(node, ast.Name):

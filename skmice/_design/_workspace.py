@@ -42,6 +42,7 @@ class Workspace(ABC):
             for j, some in enumerate(missing.any(axis=0).tolist())
         ]
         self.fills: dict[int, Array] = {}
+        self.notes: dict[Any, Any] = {}  # what a step's sampler keeps between visits
 
     def __len__(self) -> int:
         return len(self.values)

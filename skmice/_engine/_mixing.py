@@ -6,7 +6,7 @@ same way. Or two columns are seen together so seldom that the streams cannot hav
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -24,6 +24,8 @@ _FALSE_ALARMS = 0.02
 _FINEST = 0.005
 # Fisher's z of a near copy would magnify changes that mean nothing.
 _DAMPING = 0.95
+# The note in which a workspace holds the latest coefficients of the analysis.
+COEFFICIENTS = "coefficients"
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ FIXED, AUTO = Standard(bias=1.0, share=0.5), Standard(bias=0.3, share=0.05)
 
 @dataclass
 class Watch:
-    """The statistics that each sweep records: means, log SDs, then correlations."""
+    """The statistics that each sweep records: means, log SDs, correlations, coefficients."""
 
     means: Array  # design columns
     spreads: Array
@@ -52,6 +54,7 @@ class Watch:
     unlinked: list[tuple[int, int]]  # pairs that are never observed together
     incomplete: list[int]
     n_units: int  # rows, or clusters
+    n_coefficients: int = 0
 
 
 def watch_of(
@@ -101,16 +104,30 @@ def watch_of(
     )
 
 
+def with_coefficients(watch: Watch, owners: list[int], missing: float) -> Watch:
+    """Follow an analysis's coefficients too. Each is blamed on one of the incomplete variables."""
+    zeros = np.zeros(len(owners))
+    return replace(
+        watch,
+        owners=np.hstack([watch.owners, [owners, owners]]),
+        missing=np.append(watch.missing, zeros + missing),
+        rates=np.append(watch.rates, zeros),
+        pulls=np.append(watch.pulls, zeros),
+        n_coefficients=len(owners),
+    )
+
+
 def statistics(watch: Watch, space: TrainingWorkspace) -> Array:
     """Return the statistics of a stream's table, each with a sampling variance near 1 / n."""
+    coefficients = space.notes.get(COEFFICIENTS, np.full(watch.n_coefficients, np.nan))
     if not len(watch.means):
-        return np.empty(0)
+        return coefficients
     moments = space.products() / len(space)
     mean, (a, b) = moments[0], watch.pairs
     sd = np.sqrt(np.maximum(moments.diagonal() - mean * mean, 1e-12))
     r = np.clip((moments[a, b] - mean[a] * mean[b]) / (sd[a] * sd[b]), -1, 1)
     spread = math.sqrt(2) * np.log(sd[watch.spreads])
-    return np.concatenate([mean[watch.means], spread, np.arctanh(_DAMPING * r)])
+    return np.concatenate([mean[watch.means], spread, np.arctanh(_DAMPING * r), coefficients])
 
 
 def probes(watch: Watch, space: TrainingWorkspace) -> Array:

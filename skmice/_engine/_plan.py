@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from skmice._design._formulas import Terms
 from skmice._design._layout import Layout, Task
@@ -13,6 +13,19 @@ from skmice._protocol._base import Method
 from skmice._table import Column, Schema
 from skmice._utils._storage import record
 from skmice._utils._types import Array, Label, Model, lazy
+
+
+class Sampler(Protocol):
+    """Draws a column from its method's model, weighed by the likelihood of other columns."""
+
+    def fit(self, state: Any, own: Model, rng: Any, previous: Model | None) -> Model:
+        """Return the entries to add to the method's ``own`` model, which learned from all rows."""
+
+    def draw(self, space: Any, rows: Array, method: Method, context: Any) -> Array:
+        """Return a draw for each recipient."""
+
+    def advice(self, space: Any, sweeps: int) -> str:
+        """Return a warning about the run so far, or ""."""
 
 
 @record("step")
@@ -33,6 +46,7 @@ class Step:
     unless: list[list[int]] = field(default_factory=list)
     stratum: Stratum | None = None  # if set, the step serves only the rows of that stratum
     defines: bool = False  # the rule replaces recorded values in rows that lack one of its inputs
+    sampler: Sampler | None = None  # if set, it draws in the place of the method
 
     @property
     def extra(self) -> bool:
@@ -84,6 +98,8 @@ class Plan:
     starts: dict[int, Array]  # observed values from which a new row's gaps start
     sweeps: int
     nesting: Nesting | None = None
+    analysis: Any = None  # the regression that the fills are compatible with
+    unread: list[int] = field(default_factory=list)  # no other fill of a new row depends on these
 
     @lazy
     def columns(self) -> list[Column]:

@@ -63,8 +63,13 @@ class Batch:
         if plan.definitions:
             data = self._without_stale(data)
         center, scale = (part[: len(plan.filled)] for part in plan.layout.key_grid)
+        keyed = data
+        if plan.unread:
+            foreign = {j: found for j, found in data.foreign.items() if j not in plan.unread}
+            keyed = Encoded(data.values.copy(), foreign)
+            keyed.values[:, plan.unread] = 0.0
         self.keys = row_keys(
-            data.values, center, scale, data.foreign, count_duplicates=count_duplicates
+            keyed.values, center, scale, keyed.foreign, count_duplicates=count_duplicates
         )
         if plan.outcomes:
             data = join([data, Encoded(np.zeros((len(data.values), len(plan.outcomes))))])

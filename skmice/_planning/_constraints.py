@@ -98,13 +98,20 @@ def _read_limit(
     setting = f"bounds[{column.label!r}]"
     if given is None or (isinstance(given, float) and given == none):
         return Limit(none)
-    textual = isinstance(given, str) and given not in column.levels
-    if textual and column.family in (*TIMES, "period") and given[:1].isdigit():
-        textual = given in schema.labels
-    if not (textual or isinstance(given, list)):
+    other = limit_column(given, column, schema)
+    if other is None:
         return Limit(encode_value(given, column, setting))
-    other = position_of(given if textual else given[0], schema.labels, setting)
     limit = schema.columns[other]
     if limit.kind != "empty" and (limit.kind, limit.levels) != (column.kind, column.levels):
         raise ValueError(f"{setting} names {limit.label!r}, whose values are of another kind.")
     return Limit(none, other, observed_only=not filled[other])
+
+
+def limit_column(given: Any, column: Column, schema: Schema) -> int | None:
+    """Return the column that one side of a column's bounds names, if it is no value."""
+    textual = isinstance(given, str) and given not in column.levels
+    if textual and column.family in (*TIMES, "period") and given[:1].isdigit():
+        textual = given in schema.labels
+    if not (textual or isinstance(given, list)):
+        return None
+    return position_of(given if textual else given[0], schema.labels, f"bounds[{column.label!r}]")

@@ -9,7 +9,9 @@ from skmice._engine._mixing import Watch, ladder, watch_of
 from skmice._engine._plan import Plan, Step
 from skmice._numerics._pairwise import shared_counts
 from skmice._numerics._sampling import spread_sample
+from skmice._planning._analysis._steps import cast_of, watching, with_sampler, with_terms
 from skmice._planning._assign import Assignment
+from skmice._planning._censoring import set_limits_aside
 from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies, read_dependencies, without_stale
 from skmice._planning._relations import Relations, find_relations
@@ -36,12 +38,15 @@ class Planned:
 def make_plan(dataset: TrainingData) -> Planned:
     """Resolve and check all settings for a table."""
     events: Events = {}
+    limits = set_limits_aside(dataset)
     settings, assignment = dataset.settings, Assignment(dataset, events)
     depends = read_dependencies(dataset, assignment.filled, events)
     dataset = without_stale(dataset, depends.definitions, assignment.filled, events)
     assignment = assignment.on(dataset)
-    equations = equations_of(assignment, depends)
+    cast = None if settings.analysis is None else cast_of(assignment, depends)
+    equations = equations_of(assignment, depends, limits)
     variables = lay_out(assignment, equations, depends)
+    variables = with_terms(variables, equations, cast) if cast else variables
     layout, values = variables.layout, dataset.training.values
     steps = [step_of(equation, assignment, depends, variables) for equation in equations]
 
@@ -49,12 +54,19 @@ def make_plan(dataset: TrainingData) -> Planned:
     used = np.flatnonzero(reads.any(axis=0) | reads.any(axis=1)).tolist()
     relations = find_relations(layout, values, [j for j in used if j not in depends.rules])
     visits = {j: e.visit for e in reversed(equations) for j in e.visit.targets}
-    steps = [
-        part
-        for step in sweep_of(steps, relations.sets, dataset, depends, variables)
-        for part in strata_of(step, visits[step.task.targets[0]], assignment, depends, variables)
-    ]
+
+    def arranged(steps: list[Step], sets: list[list[int]]) -> list[Step]:
+        sweep = sweep_of(steps, sets, dataset, depends, variables)
+        pairs = ((step, visits[step.task.targets[0]]) for step in sweep)
+        return [part for pair in pairs for part in strata_of(*pair, assignment, depends, variables)]
+
+    unarranged, steps = steps, arranged(steps, relations.sets)
+    serving = steps_without_y(steps, dataset, depends, layout)
     watch = _watch(dataset, variables, reads, relations)
+    if cast:
+        sampled = [with_sampler(step, cast, dataset, depends, layout) for step in unarranged]
+        steps = arranged(sampled, [[j for j in s if j not in cast.drawn] for s in relations.sets])
+        watch = watching(watch, cast, dataset)
 
     schema = _output_schema(steps, assignment, depends)
     _report(assignment, schema, variables.constant)
@@ -65,12 +77,14 @@ def make_plan(dataset: TrainingData) -> Planned:
         dataset.outcomes,
         layout,
         steps,
-        steps_without_y(steps, dataset, depends, layout),
+        serving,
         variables.constraints,
         assignment.filled,
         {j: spread_sample(values[:, j][~np.isnan(values[:, j])], limit) for j in drawn},
         ladder(watch)[0] if settings.automatic else settings.max_iter,
         nesting=dataset.nesting,
+        analysis=cast and cast.regression,
+        unread=list(dataset.unknown) if cast else [],
     )
     return Planned(plan, dataset, assignment, relations, watch, events)
 

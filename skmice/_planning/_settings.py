@@ -34,6 +34,7 @@ class Settings:
     cluster: Any = None
     design: Any = None
     by: Any = None
+    analysis: Any = None
     categorical_features: Any = None
     overimpute: str = "conditional"
     max_stored_donors: int = 5000

@@ -18,6 +18,7 @@ from skmice._protocol._base import Method, traits_of
 from skmice._protocol._context import Target
 from skmice._table import encode_value
 from skmice._utils._types import Array
+from skmice.methods import Censored
 
 
 def step_of(
@@ -96,7 +97,17 @@ def sweep_of(
     constraints = variables.constraints
     moves = joint_moves(sets, steps, variables.layout, depends.upstream, constraints)
     steps = [yielding_to(moves, step, constraints) for step in steps] if moves else steps
-    return arrange(steps, moves, depends.upstream, constraints)
+    # An analysis's columns ignore the fills of the others, so those are drawn after them.
+    first = [s for s in steps if s.sampler and _is_free(s.task.targets[0], depends)]
+    steps = [step for step in steps if not any(step is other for other in first)]
+    steps.sort(key=lambda step: step.sampler is None)
+    return arrange(steps, first + moves, depends.upstream, constraints)
+
+
+def _is_free(j: int, depends: Dependencies) -> bool:
+    """Whether no other column's fills limit those of a column."""
+    limits = depends.of(j).bounds or ()
+    return j not in depends.upstream and all(x.column is None or x.observed_only for x in limits)
 
 
 def strata_of(
@@ -110,6 +121,11 @@ def strata_of(
     def answers(rule: Rule) -> bytes:
         return bytes(rule.on(dataset.sample.copy()).astype("boolean").to_numpy(bool, na_value=0))
 
+    if isinstance(step.method, Censored):
+        raise ValueError(
+            f"Column {dataset.labels[j]!r} is censored, so applies cannot depend on it. "
+            "Base the condition on a column that says whether it was detected."
+        )
     gates = gates_of(j, depends.upstream, variables.constraints, answers)
     offered = assignment.codes(visit, set(depends.rules))[0]
     offered[variables.constant] = 0

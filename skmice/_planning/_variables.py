@@ -38,10 +38,13 @@ class Variables:
     constant: list[int]  # columns that predict nothing
 
 
-def equations_of(assignment: Assignment, depends: Dependencies) -> list[Equation]:
-    """Add visits for y and for unfilled columns that others read, so that gaps never spread."""
+def equations_of(assignment: Assignment, depends: Dependencies, idle: set[int]) -> list[Equation]:
+    """Add visits for y and for unfilled columns that others read, so that gaps never spread.
+
+    The ``idle`` columns predict nothing.
+    """
     dataset = assignment.dataset
-    equations = [_equation(visit, assignment, depends) for visit in assignment.visits]
+    equations = [_equation(visit, assignment, depends, idle) for visit in assignment.visits]
     read = {j for inputs in depends.upstream.values() for j in inputs}
     for formula in filter(None, (block.formula for block in assignment.order)):
         read.update(derived_inputs(formula, dataset.labels))
@@ -53,16 +56,21 @@ def equations_of(assignment: Assignment, depends: Dependencies) -> list[Equation
         if not lacking:
             break
         visited.update(lacking)
-        equations[:0] = [_equation(assignment.internal(j), assignment, depends) for j in lacking]
+        equations[:0] = [
+            _equation(assignment.internal(j), assignment, depends, idle) for j in lacking
+        ]
     return equations
 
 
-def _equation(visit: Visit, assignment: Assignment, depends: Dependencies) -> Equation:
+def _equation(
+    visit: Visit, assignment: Assignment, depends: Dependencies, idle: set[int]
+) -> Equation:
     dataset = assignment.dataset
     if visit.method is None:
         return Equation(visit, np.zeros(len(dataset.columns), dtype=np.int8), None)
     feedback = {j for j, inputs in depends.upstream.items() if inputs.intersection(visit.targets)}
     codes, cluster = assignment.codes(visit, feedback)
+    codes[list(idle)] = 0
     # Follow-ups predict their parent only in the rows where they are answered.
     codes[[j for j in feedback if j not in depends.rules]] = 0
     for j in (j for j in feedback if codes[j] and dataset.cells[j]):

@@ -218,8 +218,9 @@ class FitContext(Rows):
         previous: Model | None = None,
         last_sweep: bool = True,
         others: View | None = None,
+        limits: Callable[[Array], tuple[Array, Array] | None] | None = None,
     ) -> None:
-        self._view, self._log, self._others = view, log, others
+        self._view, self._log, self._others, self._limits = view, log, others, limits
         self.rng, self.previous, self.last_sweep = rng, previous, last_sweep
 
     @lazy
@@ -351,6 +352,12 @@ def redirected(context: DrawContext, model: Model, view: View | None = None) -> 
     """Return the context of the same recipients, noise and bounds for another model."""
     limits = context.lower, context.upper
     return DrawContext(view or context._view, model, context._noise, limits, context._seeds)
+
+
+def limits_in(context: FitContext, rows: Rows) -> tuple[Array, Array] | None:
+    """Return the lower and upper bounds of the target in some rows, if it has any."""
+    found = context._limits and context._limits(rows._view.rows)
+    return (found[0][:, 0], found[1][:, 0]) if found else None
 
 
 def cluster_seeds(context: DrawContext) -> Array:

@@ -41,7 +41,7 @@ class View:
 
     def at(self, rows: Array) -> "View":
         """Return other rows of the same table."""
-        return View(self._space, self.task, rows)
+        return type(self)(self._space, self.task, rows)
 
     def everywhere(self) -> "View":
         """Return all rows of the table."""
@@ -139,3 +139,19 @@ class View:
             observed_in = self.task.targets[0] if self.whole == "observed" else None
             self._cross = self._training.cross(columns, self.rows, observed_in)
         return self._cross
+
+
+class Completed(View):
+    """Rows whose one target counts as observed, whether it is or has been filled."""
+
+    @classmethod
+    def observed(cls, space: TrainingWorkspace, task: Task) -> View:
+        view = cls(space, task, np.arange(len(space)))
+        view._cross = space.products()[task.columns[:, None], task.columns]
+        return view
+
+    def missing(self) -> View:
+        return self.at(self.rows[:0])
+
+    def targets(self) -> Array:
+        return self.current(self.task.targets[0])

@@ -18,6 +18,7 @@ from skmice._engine._stream import check_data
 from skmice._engine._study._routing import GroupedBatch, GroupedServer
 from skmice._engine._sweeps import report_mixing, with_sweeps
 from skmice._numerics._noise import entropy_from, generator
+from skmice._planning._analysis._preparing import prepared
 from skmice._planning._dataset import TrainingData
 from skmice._planning._inputs import RowSettings
 from skmice._planning._planner import Planned, make_plan
@@ -90,9 +91,12 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
             )
         if getattr(self.memory, "location", self.memory) is not None and self.random_state is None:
             raise ValueError("memory can only resume a run that has a seed; set random_state.")
-        if self.output != "pooling":
+        settings = self._settings(table)
+        if settings.analysis is not None:
+            settings = prepared(settings, table, given, self.output == "pooling")
+        elif self.output != "pooling":
             given.y = None
-        return make_plan(TrainingData(self._settings(table), table, given))
+        return make_plan(TrainingData(settings, table, given))
 
     def _fit(self, X: Table, given: RowSettings, *, own_draws: bool = False) -> Imputations | None:
         """Fit. The estimator changes only once nothing can fail any more."""
@@ -213,7 +217,8 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
         X : ndarray, or pandas, polars or pyarrow table, of shape (n, p)
             The table with gaps. It is not modified.
         y : array-like of shape (n,) or (n, k), default=None
-            Joins the imputation model if ``output="pooling"``; otherwise never looked at.
+            Joins the imputation model if ``output="pooling"`` or if it is the outcome of
+            ``analysis``; otherwise never looked at.
         where : {"missing", "all", "observed", "none"} or table of bool, default=None
             The cells to impute; by default the missing ones. A labelled table
             may hold only some of the columns.

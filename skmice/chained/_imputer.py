@@ -79,6 +79,10 @@ class ChainedImputer(BaseImputer):
     by : hashable or list, default=None
         Complete columns, such as a trial's arm. The whole chain runs within each of their
         groups, and a new row is served by the models of its group.
+    analysis : str or Analysis, default=None
+        The regression that you will fit, such as ``"y ~ x * z + I(x**2)"``. Its covariates
+        are then drawn in agreement with it, and ``pool(imputer)`` gives its result. Its
+        outcome is a column or ``y``, and never informs the fills of new rows.
     categorical_features : list of labels or mask, default=None
         Columns whose numbers are codes for categories.
     overimpute : {"conditional", "sequential"}, default="conditional"
@@ -140,6 +144,7 @@ class ChainedImputer(BaseImputer):
     # What a model of format 1 lacks.
     design: Any = None
     by: Any = None
+    analysis: Any = None
 
     def __init__(
         self,
@@ -162,6 +167,7 @@ class ChainedImputer(BaseImputer):
         cluster: Any = None,
         design: Any = None,
         by: Any = None,
+        analysis: Any = None,
         categorical_features: Any = None,
         overimpute: str = "conditional",
         output: str = "single",
@@ -194,6 +200,7 @@ class ChainedImputer(BaseImputer):
         self.cluster = cluster
         self.design = design
         self.by = by
+        self.analysis = analysis
         self.categorical_features = categorical_features
         self.overimpute = overimpute
         self.output = output

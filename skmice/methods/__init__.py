@@ -34,7 +34,9 @@ from skmice.methods._multilevel._joint_methods import JomoImpute, PanImpute
 from skmice.methods._multilevel._two_level_bin import TwoLevelBin
 from skmice.methods._multilevel._two_level_normal import TwoLevelLmer, TwoLevelNorm, TwoLevelPan
 from skmice.methods._multilevel._two_level_pmm import TwoLevelPMM
+from skmice.methods._normal._censored import Censored
 from skmice.methods._normal._norm import Norm, NormBoot, NormNob, NormPredict
+from skmice.methods._normal._transformed import TransformedNorm
 
 __all__ = [
     "CART",
@@ -46,6 +48,7 @@ __all__ = [
     "Areg",
     "Auto",
     "Boost",
+    "Censored",
     "ClusterMean",
     "ClusterNorm",
     "ClusterPMM",
@@ -81,6 +84,7 @@ __all__ = [
     "Rows",
     "Sample",
     "Target",
+    "TransformedNorm",
     "TwoLevelBin",
     "TwoLevelLmer",
     "TwoLevelNorm",

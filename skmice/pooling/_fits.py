@@ -10,6 +10,8 @@ import numpy as np
 from skmice._table import container_of
 from skmice._utils._checks import warn
 from skmice._utils._types import Array, Label
+from skmice.chained import ChainedImputer
+from skmice.chained._analysing import analysis_fits
 from skmice.pooling import _adapters
 from skmice.pooling._adapters import REMEDY, Fit, comes_from, split_stacked
 from skmice.pooling._lifelines import from_lifelines
@@ -90,7 +92,9 @@ def read_fits(fits: Any, extract: Extractor | None = None) -> Analysis:
     """Read at least two fits that have the same terms."""
     if extract is not None and not callable(extract):
         raise TypeError(f"extract must be a function of one fit; got {extract!r}.")
-    if container_of(fits) != "numpy":
+    if isinstance(fits, ChainedImputer):
+        fits = analysis_fits(fits)
+    elif container_of(fits) != "numpy":
         fits = split_stacked(fits)
     elif isinstance(fits, Mapping):
         fits = fits.values()

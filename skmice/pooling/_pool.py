@@ -28,11 +28,12 @@ def pool(
 
     Parameters
     ----------
-    fits : iterable of m fits, or DataFrame
+    fits : iterable of m fits, DataFrame or ChainedImputer
         A fit is a statsmodels result, a lifelines regression, a tuple
         ``(estimates, covariance)`` or ``(estimates, covariance, dfcom)``, or a
         table with the columns term, estimate, std_error and optionally dfcom.
         The m tables may be stacked into one, numbered by a column ``.imp``.
+        A fitted imputer stands for the fits of its ``analysis`` to its tables.
     dfcom : float, default=None
         The degrees of freedom the analysis would have without gaps, raised to
         at least 1. By default it is read from the first fit.

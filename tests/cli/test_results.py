@@ -1,8 +1,8 @@
 """skmice describe, and the files that it and skmice pool write."""
 
-from functools import partial
 import csv
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +69,10 @@ def test_durations_count_in_days(skmice):
     assert pd.read_csv(io.StringIO(printed.out))["estimate"].item() == pytest.approx(8 / 24)
 
 
-@pytest.mark.parametrize(("name", "read"), [("t.csv", pd.read_csv), ("t.xlsx", partial(pd.read_excel, engine="openpyxl"))])
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("t.csv", pd.read_csv), ("t.xlsx", partial(pd.read_excel, engine="openpyxl"))],
+)
 def test_pool_writes_every_digit(skmice, name, read):
     skmice("pool", "run.skmice", "y ~ x + z + g", "-o", name)
     expected = pool(fits("linear")).summary()

@@ -26,6 +26,9 @@ def draw_step(state: StreamState, step: Step, fitted: Fitted, rows: Array, noise
     _draw_into(state, step, method, context)
     if state.plan.constraints:
         _honour_follow_ups(state, step, method, context)
+    last = state.sweep == state.plan.sweeps and not state.space.serving
+    if last and step.sampler and (advice := step.sampler.advice(state.space, state.sweep)):
+        state.log(step, advice, loud=True)
 
 
 def _draw_into(state: StreamState, step: Step, method: Method, context: DrawContext) -> None:
@@ -58,7 +61,10 @@ def _checked_draw(
     """Return a column of draws per target, and the rows that they were copied from."""
     targets = step.task.targets
     try:
-        returned = method.draw(context)
+        if step.sampler is None:
+            returned = method.draw(context)
+        else:
+            returned = step.sampler.draw(state.space, view_of(context).rows, method, context)
         draws = np.asarray(returned, dtype=np.float64).reshape(len(context), len(targets))
         for k, j in enumerate(targets):
             if levels := state.space.columns[j].levels:

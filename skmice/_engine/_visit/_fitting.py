@@ -1,15 +1,18 @@
 """Fit a step's model on the rows that it learns from."""
 
+from functools import partial
+
 import numpy as np
 
 from skmice._engine._plan import Fitted, Step
 from skmice._engine._strata import CHANCES, chances_shown, teaching_rows
+from skmice._engine._visit._bounds import limits_of
 from skmice._engine._visit._conditions import applying, gates_open
 from skmice._engine._visit._failures import kind_of
 from skmice._engine._visit._state import Training
 from skmice._protocol._context import FitContext, view_of
 from skmice._protocol._names import get_method
-from skmice._protocol._view import View
+from skmice._protocol._view import Completed, View
 from skmice._utils._types import Model
 
 _STAND_INS = ("pmm", "sample")
@@ -36,6 +39,9 @@ def fit_step(
         elif chosen.any():
             context = context.subset(chosen)
     model, stand_in = _fit_or_stand_in(state, step, context, loud)
+    if step.sampler is not None:
+        with state.located(step, "The analysis"):
+            extras.update(step.sampler.fit(state, model, rng, previous))
     return {**model, **extras} if extras else model, stand_in
 
 
@@ -54,7 +60,10 @@ def fit_context(
             state.log(step, message, warn and loud and state.is_shown(step))
 
     state.update_terms(step)
-    view, others = View.observed(state.space, step.task), None
+    view, others = (
+        (View if step.sampler is None else Completed).observed(state.space, step.task),
+        None,
+    )
     constraint = state.plan.constraints.get(step.task.targets[0])
     if constraint is not None and constraint.applies is not None and len(step.task.targets) == 1:
         # Where the condition rests on a fill, the value given elsewhere may mean "not asked".
@@ -70,7 +79,8 @@ def fit_context(
                 "Check its condition in applies.",
                 True,
             )
-    return FitContext(view, rng, log, previous, last, others)
+    limits = partial(limits_of, state.space, state.plan.constraints, step.task.targets, unknown=[])
+    return FitContext(view, rng, log, previous, last, others, limits)
 
 
 def _fit_or_stand_in(state: Training, step: Step, context: FitContext, loud: bool) -> Fitted:

@@ -82,7 +82,7 @@ class StreamState(Generic[Space]):
         """Recompute a formula's terms from the current values."""
         if step.terms is not None:
             with self.located(step, "The formula"):
-                values = step.terms.compute(self.space.frame(slice(None), step.terms.inputs))
+                values = step.terms.current(self.space)
             if not np.isfinite(values).all():
                 self.log(
                     step, "A term of its formula is undefined in some rows; its mean is used there."

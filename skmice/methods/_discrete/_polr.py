@@ -71,10 +71,10 @@ class Polr(LevelMethod):
         eta = context.linear(model["coef"])
         if context.lower is None:
             return model["levels"].take(model["cuts"].searchsorted(eta + logit(context.uniform())))
-        return draw_levels(context, _log_probabilities(model["cuts"], eta[:, None]))
+        return draw_levels(context, log_probabilities(model["cuts"], eta[:, None]))
 
 
-def _log_probabilities(cuts: Array, eta: Array) -> Array:
+def log_probabilities(cuts: Array, eta: Array) -> Array:
     """Work in logs, since the bounds may admit only levels far out in a tail."""
     low, high = np.append(-np.inf, cuts), np.append(cuts, np.inf)
     return log_expit(high - eta) + log_expit(eta - low) + np.log(-np.expm1(low - high))

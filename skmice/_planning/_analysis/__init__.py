@@ -1,0 +1,1 @@
+"""Plan for an analysis: read it, check it, and give its columns their steps."""

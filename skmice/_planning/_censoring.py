@@ -1,0 +1,36 @@
+"""The columns that hold the limits of a censored column."""
+
+from skmice._planning._choice import is_blank, is_passive
+from skmice._planning._constraints import limit_column
+from skmice._planning._dataset import TrainingData
+from skmice._planning._settings import by_column
+from skmice.methods import Censored
+
+
+def set_limits_aside(dataset: TrainingData) -> set[int]:
+    """Leave them unfilled, since a gap there means no limit. Return them, to predict nothing.
+
+    The ends of a bracket would give the value away, and be taken for its causes.
+    """
+    choices, found = dataset.choices, set[int]()
+    bounds = by_column(dataset.settings.bounds, dataset.labels, "bounds")
+    for block in dataset.blocks:
+        for j in block.members:
+            own, column = choices.requested(block, j), dataset.columns[j]
+            spec = choices.common if own is None else own
+            if spec is None or is_blank(spec) or is_passive(spec):
+                continue
+            if not isinstance(choices.build(spec), Censored):
+                continue
+            if column.kind == "empty" and j in bounds:
+                raise ValueError(
+                    f"Column {column.label!r} is censored in every row, so nothing gives its "
+                    "scale. Impute it as an ordered category, or enter the values that are known."
+                )
+            pair = bounds.get(j)
+            if isinstance(pair, tuple | list):  # anything else is refused with the other bounds
+                limits = (limit_column(given, column, dataset.schema) for given in pair)
+                found.update(k for k in limits if k is not None)
+    for label in (dataset.labels[k] for k in found):
+        choices.named.setdefault(label, "")
+    return {k for k in found if is_blank(choices.named[dataset.labels[k]])}

@@ -1,6 +1,7 @@
 """Multiple imputation for Python, as scikit-learn estimators."""
 
 from skmice._readers import read_table
+from skmice._versions import show_versions
 from skmice.amputation import Ampute
 from skmice.analysis import Analysis
 from skmice.areg import AregImputer
@@ -25,4 +26,5 @@ __all__ = [
     "__version__",
     "pool",
     "read_table",
+    "show_versions",
 ]

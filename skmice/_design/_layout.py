@@ -64,12 +64,12 @@ class Layout:
     def _codings(self) -> dict[int, Array]:
         coded = ("binary", "ordinal", "nominal")
         return {
-            j: self._coding(j)
+            j: self.coding(j)
             for j, kind in enumerate(self.kinds)
             if kind in coded and self.starts[j + 1] > self.starts[j]
         }
 
-    def _coding(self, j: int) -> Array:
+    def coding(self, j: int) -> Array:
         """One row of design values per level, and a last row of zeros for a gap."""
         span = slice(self.starts[j], self.starts[j + 1])
         table = np.zeros((span.stop - span.start + 2, span.stop - span.start))

@@ -108,6 +108,18 @@ class TrainingWorkspace(Workspace):
             return self._shared[1].products[-1]
         return cross_product(self.design) if self._gram is None else self._gram
 
+    @property
+    def shares_products(self) -> bool:
+        """Whether neighbouring visits share their passes over the rows."""
+        return bool(self._order)
+
+    def lend_products(self) -> Array:
+        """Return the running cross-product to a kernel, which keeps it true as it writes."""
+        if self._gram is None:
+            self._gram = cross_product(self.design)
+        self._shared = self._gap_rows = None
+        return self._gram
+
     def refresh(self) -> None:
         """Forget the running cross-products, so that their rounding errors cannot add up."""
         self._gram = self._shared = None

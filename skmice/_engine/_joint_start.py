@@ -80,7 +80,7 @@ def draw_jointly(
     for first in range(0, len(rows), step):
         part = rows[first : first + step]
         design = with_gaps(space.layout, start.variables, space.values[part])
-        drawn = draw_gaps(start.law, design, lambda at, k, part=part: normal(part[at], k))  # type: ignore[misc]
+        drawn = draw_gaps(start.law, design, normal(part, np.isnan(design).sum(axis=1).max()))
         for j in lacking:
             at = np.isnan(design[:, spans[j].start]).nonzero()[0]
             values = _decoded(space.layout, j, drawn[at, spans[j]], observed[j])

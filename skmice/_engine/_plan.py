@@ -115,6 +115,15 @@ class Plan:
         """The rules that replace recorded values, inputs first."""
         return {s.task.targets[0]: s.rule for s in self.steps if s.defines and s.rule}
 
+    @lazy
+    def targets(self) -> set[int]:
+        """The columns that are filled in new rows, if only for others to read."""
+        return {j for step in self.serving_steps for j in step.task.targets}
+
+    @lazy
+    def has_rules(self) -> bool:
+        return any(step.rule for step in self.steps)
+
     def label(self, step: Step) -> Label:
         """Name a step's column, or its columns."""
         labels = [self.columns[j].label for j in step.task.targets]

@@ -1,9 +1,11 @@
 """Impute new rows from stored models."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
+from skmice._engine._compiled._replay import CompiledReplay, can_compile
 from skmice._engine._events import Events, issue_warnings
 from skmice._engine._joint_start import JointStart
 from skmice._engine._plan import Fitted, Plan
@@ -43,6 +45,16 @@ class Server:
             for c, filled in pairs
         ]
         return replace(self.plan.schema, columns=columns)
+
+    @lazy
+    def salts(self) -> list[int]:
+        return [salted(self.entropy, SERVING, stream) for stream in range(len(self.models))]
+
+    @lazy
+    def compiled(self) -> CompiledReplay | None:
+        if not can_compile(self.plan):
+            return None
+        return CompiledReplay(self.plan, self.models, self.salts, self.starts)
 
     @lazy
     def clusters(self) -> set[int]:
@@ -86,11 +98,12 @@ class Batch:
             data.values[rows, j], self.missing[rows, j] = np.nan, True
         return data
 
-    def _fill(self, stream: int) -> StreamState:
+    def _replayed(self, stream: int, data: Encoded, rows: Array | None) -> StreamState:
         server, steps = self.server, self.server.plan.serving_steps
-        state = serving_state(server.plan, self.data, stream, self.events)
-        salt, start = salted(server.entropy, SERVING, stream), server.starts[stream : stream + 1]
-        replay(state, steps, server.models[stream], self.keys, salt, start[0] if start else None)
+        state = serving_state(server.plan, data, stream, self.events, rows)
+        keys, start = self.keys if rows is None else self.keys[rows], server.starts[stream:]
+        salt = server.salts[stream]
+        replay(state, steps, server.models[stream], keys, salt, start[0] if start else None)
         report_undefined(state, steps)
         for step, fitted in zip(steps, server.models[stream], strict=True):
             j = step.task.targets[0]
@@ -101,34 +114,53 @@ class Batch:
                     state.log(step, message, loud=True)
         return state
 
-    def _shown(self, state: StreamState) -> Draws:
-        draws = {}
-        for j, fills in state.space.fills.items():
-            if self.server.plan.filled[j]:
-                rows = state.space.gaps[j]
-                if j in self.data.foreign:  # an unseen level is filled only on the inside
-                    gap = self.missing[rows, j]
-                    rows, fills = rows[gap], fills[gap]
-                draws[j] = rows, fills
+    def _fills(self, count: int) -> Draws:
+        """Return each filled column's gaps, and their fills with a column per stream."""
+        plan, compiled, gaps = self.server.plan, self.server.compiled, np.isnan(self.data.values)
+        columns, rows = gaps.T.nonzero()
+        ends = np.bincount(columns).cumsum().tolist()
+        spans = {
+            j: slice(*pair) for j, pair in enumerate(pairwise([0, *ends])) if pair[0] < pair[1]
+        }
+        if compiled is None:
+            fills, general = np.full((len(rows), count), np.nan), np.ones(len(gaps), dtype=bool)
+        else:
+            general = np.logical_or.reduce(gaps[:, compiled.general], axis=1)
+            fills = compiled.run(self.data.values, self.keys, ~general, count)
+        if compiled is None or (compiled.general and general.any()):
+            some = None if general.all() else general.nonzero()[0]
+            data, own = self.data if some is None else self.data.take(some), general[rows]
+            for stream in range(count):
+                for j, values in self._replayed(stream, data, some).space.fills.items():
+                    if j in spans:
+                        fills[spans[j], stream][own[spans[j]]] = values
+        return {j: (rows[at], fills[at]) for j, at in spans.items() if j in plan.targets}
+
+    def _shown(self, fills: Draws) -> Draws:
+        draws = {j: cells for j, cells in fills.items() if self.server.plan.filled[j]}
+        for j in draws.keys() & self.data.foreign:  # an unseen level is filled only on the inside
+            gap = self.missing[draws[j][0], j]
+            draws[j] = draws[j][0][gap], draws[j][1][gap]
+        issue_warnings(self.events)
         return draws
 
     def streams(self, count: int) -> list[Draws]:
         """Return the draws of the first ``count`` streams."""
-        draws = [self._shown(self._fill(stream)) for stream in range(count)]
-        issue_warnings(self.events)
-        return draws
+        shown = self._shown(self._fills(count)).items()
+        return [{j: (rows, fills[:, k]) for j, (rows, fills) in shown} for k in range(count)]
 
     def average(self) -> Draws:
         """Return the mean or mode over all streams."""
-        plan = self.server.plan
-        state = self._fill(0)
-        others = [self._fill(stream).space.fills for stream in range(1, len(self.server.models))]
-        for j, first in list(state.space.fills.items()):
-            stacked = np.column_stack([first, *(fills[j] for fills in others)])
-            state.put(j, typical(stacked, plan.columns[j].categorical))
-        compute_all(state, plan.serving_steps)
-        issue_warnings(self.events)
-        return self._shown(state)
+        plan, every = self.server.plan, self._fills(len(self.server.models)).items()
+        fills = {j: (rows, typical(own, plan.columns[j].categorical)) for j, (rows, own) in every}
+        if plan.constraints or plan.has_rules:
+            state = serving_state(plan, self.data, 0, self.events)
+            state.sweep = plan.sweeps
+            for j, (_, values) in fills.items():
+                state.put(j, values)
+            compute_all(state, plan.serving_steps)
+            fills = {j: (rows, state.space.fills[j]) for j, (rows, _) in fills.items()}
+        return self._shown(fills)
 
 
 def typical(draws: Array, categorical: bool) -> Array:
@@ -137,11 +169,13 @@ def typical(draws: Array, categorical: bool) -> Array:
 
 
 def _mean(draws: Array) -> Array:
-    seen = ~np.isnan(draws)
-    with np.errstate(invalid="ignore"):
-        mean = np.where(seen, draws, 0.0).sum(axis=1) / seen.sum(axis=1)
+    low, high = np.fmin.reduce(draws, axis=1), np.fmax.reduce(draws, axis=1)
+    mean = np.add.reduce(draws, axis=1) / draws.shape[1]
+    if np.isnan(mean).any():  # a conditional column is empty in some streams
+        seen = ~np.isnan(draws)
+        mean = np.where(seen, draws, 0.0).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
     # Rounding must not carry the mean of equal draws off their value, or beyond a bound.
-    return np.clip(mean, np.fmin.reduce(draws, axis=1), np.fmax.reduce(draws, axis=1))
+    return np.minimum(np.maximum(mean, low), high)
 
 
 def _mode(draws: Array) -> Array:

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skmice import _kernels
 from skmice._design._training import TrainingWorkspace
+from skmice._engine._compiled._visits import CompiledVisit, compile_visits
 from skmice._engine._events import Events, merge
 from skmice._engine._job import Chain, Job, Stream, pack, unpack
 from skmice._engine._joint_start import draw_jointly, learn_start
@@ -33,13 +35,16 @@ def run_stream(
     """Run a stream, or continue its ``earlier`` sweeps. ``tick`` is called after each visit."""
     plan, rng = job.plan, generator(job.entropy, stream, _CLOSE)
     state = start(job, stream, earlier)
-    chain = _sweep_all(job, state, earlier, tick)
+    work = [(i, step, state.recipients(step)) for i, step in enumerate(plan.steps)]
+    state.space.expect([j for _, step, rows in work if len(rows) for j in step.task.targets])
+    compiled = compile_visits(state, work)
+    chain = _sweep_all(job, state, work, compiled, earlier, tick)
     closing: Events = {}
     state.events, state.sweep = closing, plan.sweeps
     report_undefined(state, plan.steps)
     models = chain.models
     if plan.steps_without_y is None or not job.plain:
-        models = _fit_lacking(job, state, plan.steps, models, rng)
+        models = _fit_lacking(job, state, plan.steps, models, rng, compiled)
     attempts, draws, known = state.attempts, None, set(range(len(plan.filled))) - set(job.unknown)
     joint = learn_start(state.space, [j for j in job.normal if j in known])
     if not job.plain:
@@ -50,7 +55,7 @@ def run_stream(
         state = StreamState(plan, space, stream, closing, given=given)
         state.sweep = plan.sweeps
         models = _fit_lacking(
-            job, state, plan.steps_without_y, [None] * len(plan.steps_without_y), rng
+            job, state, plan.steps_without_y, [None] * len(plan.steps_without_y), rng, {}
         )
     return Stream(chain, models, draws, closing, joint, attempts)
 
@@ -102,7 +107,12 @@ def check_data(job: Job) -> None:
 
 
 def _sweep_all(
-    job: Job, state: Training, earlier: Chain | None, tick: Callable[[], object] | None
+    job: Job,
+    state: Training,
+    work: list[tuple[int, Step, Array]],
+    compiled: dict[int, CompiledVisit],
+    earlier: Chain | None,
+    tick: Callable[[], object] | None,
 ) -> Chain:
     plan, space = job.plan, state.space
     models: list[Fitted | None] = [None] * len(plan.steps)
@@ -119,11 +129,9 @@ def _sweep_all(
             trace[:, : done + 1], first = earlier.trace, earlier.probes[0]
     elif plan.sweeps <= 2:  # a longer run is judged without its start
         trace[:, 0] = statistics(job.watch, space)
-    work = [(i, step, state.recipients(step)) for i, step in enumerate(plan.steps)]
-    space.expect([j for _, step, rows in work if len(rows) for j in step.task.targets])
     for sweep in range(done + 1, plan.sweeps + 1):
         state.sweep = sweep
-        _sweep(job, state, work, models, tick)
+        _sweep(job, state, work, compiled, models, tick)
         trace[:, sweep] = statistics(job.watch, space)
         for j, fills in space.fills.items():
             if j < len(plan.filled) and plan.filled[j]:
@@ -140,6 +148,7 @@ def _sweep(
     job: Job,
     state: Training,
     work: list[tuple[int, Step, Array]],
+    compiled: dict[int, CompiledVisit],
     models: list[Fitted | None],
     tick: Callable[[], object] | None,
 ) -> None:
@@ -153,17 +162,25 @@ def _sweep(
         elif len(rows) and step.method is not None:
             before = models[i]
             previous = before[0] if before and before[1] is None else None
-            fitted = fit_step(state, step, rng, previous, last)
-            draw_step(state, step, fitted, rows, StreamNoise(rng, len(rows)))
+            model = compiled[i].run(rng, previous, last) if i in compiled else None
+            fitted = fit_step(state, step, rng, previous, last) if model is None else (model, None)
+            if model is None:
+                draw_step(state, step, fitted, rows, StreamNoise(rng, len(rows)))
             if last:
                 models[i] = _compact(job, step, fitted, thinning)
             else:
-                models[i] = fitted if traits_of(step.method).reads_previous else None
+                models[i] = fitted if model is not None or _reads_previous(step) else None
         if tick is not None:
             tick()
 
 
+def _reads_previous(step: Step) -> bool:
+    return step.method is not None and traits_of(step.method).reads_previous
+
+
 def _moments(fills: Array, may_be_empty: bool) -> tuple[float, float]:
+    if _kernels.core is not None:
+        return _kernels.core.moments(fills)
     if may_be_empty:
         fills = fills[~np.isnan(fills)]
     if len(fills) < 2:
@@ -186,10 +203,14 @@ def _fit_lacking(
     steps: list[Step],
     models: list[Fitted | None],
     rng: np.random.Generator,
+    compiled: dict[int, CompiledVisit],
 ) -> list[Fitted | None]:
     """Fit the models that no sweep needed, since a new row may lack any column."""
     models = list(models)
     for i, step in enumerate(steps):
         if step.method is not None and models[i] is None:
-            models[i] = _compact(job, step, fit_step(state, step, rng, loud=not job.plain), rng)
+            idle = i in compiled and not compiled[i].recipients
+            model = compiled[i].run(rng, None, True, not job.plain) if idle else None
+            fitted = (model, None) if model else fit_step(state, step, rng, loud=not job.plain)
+            models[i] = _compact(job, step, fitted, rng)
     return models

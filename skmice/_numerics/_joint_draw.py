@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skmice import _kernels
 from skmice._numerics._normals import (
     blocks_of,
     condition,
@@ -65,29 +66,52 @@ def rough_law(values: Array, spans: list[slice]) -> tuple[Array, Array]:
 
 def fit_law(values: Array, mean: Array, covariance: Array) -> Array:
     """Improve moments by EM (Dempster, Laird and Rubin 1977)."""
-    blocks = list(blocks_of(values, 1))
+    expect = (_compiled_expectation if _kernels.core else _expectation)(values)
     for _ in range(_EM_STEPS):
-        forms = law_of(mean, covariance)[:, :, None]
-        products = sum(
-            expected_products(block, np.ones((len(block.rows), 1)), *condition(block, forms)[1:])
-            for block in blocks
-        )
-        count, mean, squares = (moment[0] for moment in moments_of(np.asarray(products)))
+        products = expect(law_of(mean, covariance))
+        count, mean, squares = (moment[0] for moment in moments_of(products))
         change, covariance = np.abs(squares / count - covariance).max(), squares / count
         if change < _EM_TOLERANCE:
             break
     return law_of(mean, covariance)
 
 
-def draw_gaps(law: Array, values: Array, normal: Callable[[Array, int], Array]) -> Array:
-    """Draw each row's gaps given its other cells. ``normal(rows, k)`` gives k numbers per row."""
-    drawn = values.copy()
+def _expectation(values: Array) -> Callable[[Array], Array]:
+    """Return the E step: the function from a law to the expected cross-product of [x, 1]."""
+    blocks = list(blocks_of(values, 1))
+    return lambda law: np.sum(
+        [
+            expected_products(b, np.ones((len(b.rows), 1)), *condition(b, law[:, :, None])[1:])
+            for b in blocks
+        ],
+        axis=0,
+    )
+
+
+def _compiled_expectation(values: Array) -> Callable[[Array], Array]:
+    by_pattern = values[np.lexsort(np.packbits(np.isnan(values), axis=1).T)]
+
+    def expect(law: Array) -> Array:
+        table, spread = by_pattern.copy(order="C"), np.zeros(law.shape)
+        _kernels.core.complete_rows(np.ascontiguousarray(law), table, None, spread)
+        table = np.column_stack([table, np.ones(len(table))])
+        return (table.T @ table + spread)[None]
+
+    return expect
+
+
+def draw_gaps(law: Array, values: Array, noise: Array) -> Array:
+    """Draw each row's gaps given its other cells, by the first of its standard normal ``noise``."""
+    drawn = values.copy(order="C")
+    if _kernels.core is not None:
+        _kernels.core.complete_rows(np.ascontiguousarray(law), drawn, noise)
+        return drawn
     for block in blocks_of(values, 1):
         if count := len(block.patterns):
             _, means, covariances = condition(block, law[:, :, None], alone=True)
             roots = np.linalg.cholesky(covariances[..., 0].transpose(2, 0, 1))[block.which]
-            noise = np.add.reduce(roots * normal(block.rows, count)[:, None], axis=2)
-            drawn[block.rows, block.lost] = means[..., 0] + noise.T
+            shifts = np.add.reduce(roots * noise[block.rows, :count][:, None], axis=2)
+            drawn[block.rows, block.lost] = means[..., 0] + shifts.T
     return drawn
 
 

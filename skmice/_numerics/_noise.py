@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.utils import check_random_state
 
+from skmice import _kernels
 from skmice._utils._types import Array
 
 _MASK = 2**64 - 1
@@ -76,19 +77,27 @@ def row_keys(
     ``foreign`` gives, by column, rows and hashes of values that have no number.
     """
     n, p = values.shape
-    salts = mix(np.arange(1, p + 1, dtype=_U) * _U(_GOLDEN))
-    keys = np.empty(n, dtype=_U)
-    step = max(1, _CHUNK_CELLS // max(p, 1))
+    keys = (_kernels.core.hash_rows if _kernels.core else _hash_rows)(values, center, scale)
+    for j, (rows, hashes) in foreign.items():
+        keys[rows] += mix(hashes + _column_salts(p)[j])
+    if count_duplicates and n > 1:
+        keys += _occurrence(keys) * _U(_GOLDEN)
+    return np.array([_mix_one(keys.item())], dtype=_U) if n == 1 else mix(keys)
+
+
+def _column_salts(p: int) -> Array:
+    return mix(np.arange(1, p + 1, dtype=_U) * _U(_GOLDEN))
+
+
+def _hash_rows(values: Array, center: Array, scale: Array) -> Array:
+    n, p = values.shape
+    salts, keys, step = _column_salts(p), np.empty(n, dtype=_U), max(1, _CHUNK_CELLS // max(p, 1))
     for start in range(0, n, step):
         # Adding zero turns -0.0 into 0.0; NaN has many bit patterns, infinity one.
         grid = np.rint((values[start : start + step] - center) * (_KEY_RESOLUTION / scale)) + 0.0
         grid[np.isnan(grid)] = np.inf
         keys[start : start + step] = mix(mix(grid.view(_U)) + salts).sum(axis=1)
-    for j, (rows, hashes) in foreign.items():
-        keys[rows] += mix(hashes + salts[j])
-    if count_duplicates and n > 1:
-        keys += _occurrence(keys) * _U(_GOLDEN)
-    return mix(keys)
+    return keys
 
 
 def _occurrence(keys: Array) -> Array:

@@ -9,6 +9,7 @@ import itertools
 
 import numpy as np
 
+from skmice import _kernels
 from skmice._numerics._sampling import choose
 from skmice._utils._types import Array
 
@@ -70,8 +71,19 @@ def terms_of(knots: Array) -> Array:
     return terms
 
 
+def spline_terms(ordered: Array, nk: int) -> tuple[Array, Array]:
+    """Return the curved terms of each row of sorted values, and the row behind each term."""
+    if _kernels.core is not None:
+        return _kernels.core.spline_terms(np.ascontiguousarray(ordered, dtype=float), nk)
+    terms = [terms_of(place_knots(row, nk)) for row in ordered]
+    owners = np.repeat(np.arange(len(terms)), [part.shape[1] for part in terms])
+    return np.hstack([np.empty((4, 0)), *terms]), owners
+
+
 def curved_terms(x: Array, terms: Array) -> Array:
     """Evaluate q terms, each at its row of ``x`` or all at one vector: shape (q, n)."""
+    if _kernels.core is not None:
+        return _kernels.core.curved_terms(np.ascontiguousarray(np.atleast_2d(x), float), terms)
     first, own, penultimate, last = terms[:, :, None]
     # Beyond the last knot the cubes cancel to a line. Adding that line loses no digits.
     inside = np.minimum(x, last)

@@ -14,7 +14,7 @@ from skmice._numerics._noise_streams import LONE_METHOD
 from skmice._protocol._alone import Problem, learn_problem
 from skmice._protocol._context import DrawContext, FitContext, Target
 from skmice._protocol._kinds import is_built_in
-from skmice._protocol._traits import Traits
+from skmice._protocol._traits import Kernel, Traits
 from skmice._protocol._view import View
 from skmice._table import as_table, check_columns, check_input_features, for_output
 from skmice._utils._checks import warn
@@ -200,3 +200,9 @@ def traits_of(method: Method) -> Traits:
     if is_built_in(type(method)):
         return traits
     return replace(traits, quick=False, reads_previous=True, checks_data=True)
+
+
+def kernel_of(method: Method | None) -> Kernel | None:
+    """Return the kernel that a built-in class declares. A subclass does not inherit it."""
+    declared = vars(type(method)).get("_kernel") if is_built_in(type(method)) else None
+    return declared(method) if declared else None

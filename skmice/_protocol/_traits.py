@@ -1,10 +1,12 @@
 """What the engine may assume of a method, and what a draw may tell it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from skmice._utils._types import Array
+from skmice._utils._types import Array, Model
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,21 @@ class Traits:
     needs_predictors: bool = False  # it cannot do without some of its predictors
     marginal: bool = False  # it copies observed values, whatever the predictors
     one_per_cluster: bool = False  # it gives all rows of a cluster one value
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Says that a compiled loop does what a method does, with these parameters."""
+
+    kind: str  # "PMM", "NORM", "LOGREG", "POLR" or "POLYREG"
+    # Given a fit context and the positions of the inputs in use: log those left out.
+    left_out: Callable[[Any, Array], None]
+    # Given a fit context, the last sweep's model and its donors' coefficients: log any doubts.
+    review: Callable[[Any, Model, Array], None] | None = None
+    ridge: float = 0.0
+    donors: int = 1
+    matchtype: int = 1
+    proper: bool = True
 
 
 class Copies(np.ndarray):

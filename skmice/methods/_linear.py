@@ -23,6 +23,8 @@ from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_number
 from skmice._utils._types import Array, Model
 
+_DEPENDENT = "on the observed rows they are constant or follow from the other predictors"
+
 
 def listed(names: list[str]) -> str:
     """Join names for a message."""
@@ -32,6 +34,14 @@ def listed(names: list[str]) -> str:
 def log_left_out(context: FitContext, names: list[str], why: str) -> None:
     """Log dropped predictors."""
     context.log(f"Left out the predictors {listed(names)}: {why}.")
+
+
+def log_kept(context: FitContext, kept: Array, why: str = _DEPENDENT) -> None:
+    """Log the predictors whose positions in a coefficient vector are not ``kept``."""
+    used = set(kept.tolist())
+    log_left_out(
+        context, [x for i, x in enumerate(context.predictor_names, 1) if i not in used], why
+    )
 
 
 def left_out_in(message: str) -> list[str]:
@@ -47,10 +57,8 @@ def screen(context: FitContext, ridge: float = 0.0) -> Factor:
         n = len(np.unique(view_of(context).rows))  # repeats leave no room for a residual
     factor = _factorize(context, ridge, n)
     if not isinstance(factor.kept, slice):
-        names = [context.predictor_names[i - 1] for i in np.setdiff1d(range(p + 1), factor.kept)]
-        why = "on the observed rows they are constant or follow from the other predictors"
         crowded = f"{n} observed rows are too few for {p} predictors"
-        log_left_out(context, names, crowded if factor.crowded else why)
+        log_kept(context, factor.kept, crowded if factor.crowded else _DEPENDENT)
     return factor
 
 

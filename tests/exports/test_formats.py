@@ -1,9 +1,9 @@
 """What each format holds, read back in Python."""
 
-from functools import partial
 import datetime
 import decimal
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np

@@ -1,10 +1,9 @@
 """Every built-in estimator goes through a skops file, and no code does."""
 
-import re
-import zipfile
 import datetime as dt
 import io
 import pickle
+import re
 import warnings
 import zipfile
 

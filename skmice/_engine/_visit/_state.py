@@ -101,6 +101,11 @@ class StreamState(Generic[Space]):
     def put(self, j: int, fills: Array, donors: Array | None = None) -> None:
         """Fill all the gaps of a column."""
         self.space.put(j, fills)
+        self.written(j, fills, donors)
+
+    def written(self, j: int, fills: Array, donors: Array | None) -> None:
+        """Take note of fills that are in the design matrix already."""
+        self.space.fills[j] = fills
         if not self.space.serving:
             self.donors[j] = None if donors is None else donors.astype(self._row_dtype)
         if j in self.plan.constraints:

@@ -10,23 +10,35 @@ import math
 
 import numpy as np
 
+from skmice import _kernels
 from skmice._numerics._donors._sorting import sort_scores
 from skmice._utils._types import Array, Model
 
 # Identical rows get scores that differ by a few units in the last place.
-_TIE_ULPS = {4: 2 * 2.0**-23, 8: 256 * 2.0**-52}
+TIE_ULPS = {4: 2 * 2.0**-23, 8: 256 * 2.0**-52}
 _SORT_RECIPIENTS_ABOVE = 64
 
 
 def make_pool(scores: Array, rng: np.random.Generator | None) -> Model:
     """Prepare donors for the search. Without ``rng``, tied donors are equally likely."""
+    core = _kernels.core
+    pool = core.make_pool(scores, TIE_ULPS[scores.itemsize], rng) if core else _pool(scores, rng)
+    if pool is None:
+        raise FloatingPointError("the donors' scores are not finite")
+    return pool
+
+
+def _pool(scores: Array, rng: np.random.Generator | None) -> Model | None:
     ordered, order = sort_scores(scores)
     pool = {"scores": ordered, "order": order}
-    if not math.isfinite(ordered.item(-1) - ordered.item(0)):
-        raise FloatingPointError("the donors' scores are not finite")
-    tied = ordered[1:] - ordered[:-1] <= _TIE_ULPS[ordered.itemsize] * _typical(ordered)
+    if not len(scores) or not math.isfinite(ordered.item(-1) - ordered.item(0)):
+        return None
+    tied = ordered[1:] - ordered[:-1] <= TIE_ULPS[ordered.itemsize] * _typical(ordered)
     if np.count_nonzero(tied):
         pool.update(_tie_groups(tied, rng))
+        # Tied donors stand in the order of their rows, whatever the rounding and the sort.
+        groups = np.append(0, np.cumsum(~tied))[pool["tied"]] * len(order)
+        order[pool["tied"]] = np.sort(groups + order[pool["tied"]]) - groups
     return pool
 
 
@@ -54,11 +66,16 @@ def _tie_groups(tied: Array, rng: np.random.Generator | None) -> Model:
     }
 
 
+def _is_many(targets: Array, ordered: Array) -> bool:
+    """Whether there are enough targets to repay a pass over the donors."""
+    return len(targets) * 64 >= len(ordered)
+
+
 def window_start(ordered: Array, targets: Array, k: int) -> Array:
     """Return where the k sorted scores nearest to each target begin."""
-    if len(targets) * 64 >= len(ordered):
+    if _is_many(targets, ordered):
         return (ordered[:-k] + ordered[k:]).searchsorted(2 * targets)
-    # Too few targets to repay a pass over the donors: test the k windows around each.
+    # Test the k windows around each.
     last = len(ordered) - k
     low = np.minimum(np.maximum(ordered.searchsorted(targets) - k, 0), last)
     starts = low[:, None] + np.arange(k)
@@ -66,21 +83,15 @@ def window_start(ordered: Array, targets: Array, k: int) -> Array:
     return np.minimum(low + (sums < 2 * targets[:, None]).sum(axis=1), last)
 
 
-def _one_window_start(ordered: Array, target: float, k: int) -> int:
-    """``window_start`` for the single recipient of a served row, without array overhead."""
-    low = max(int(ordered.searchsorted(target)) - k, 0)
-    near = ordered[low : low + 2 * k].tolist()
-    return low + sum(a + b < 2 * target for a, b in zip(near, near[k:], strict=False))
-
-
 def pick(pool: Model, targets: Array, k: int, uniform: Array) -> Array:
     """Choose each recipient's donor with one uniform number; return its original position."""
     ordered = pool["scores"]
     k = min(k, len(ordered))
-    if len(targets) == 1 and "tied" not in pool:
-        at = _one_window_start(ordered, targets.item(), k) + int(uniform.item() * k)
-        return pool["order"][at : at + 1]
     targets = targets.astype(ordered.dtype, copy=False)
+    if _kernels.core is not None and (ordered.itemsize == 8 or _is_many(targets, ordered)):
+        return pool["order"][
+            _kernels.core.Pool().load(pool).places(targets.astype(float), k, uniform)
+        ]
     if len(targets) <= _SORT_RECIPIENTS_ABOVE:
         return pool["order"][_pick_places(pool, targets, k, uniform)]
     targets, order = sort_scores(targets)  # so that the search walks memory once

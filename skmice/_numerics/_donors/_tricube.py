@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skmice import _kernels
 from skmice._numerics._sampling import categorical, choose
 from skmice._utils._types import Array
 
@@ -49,23 +50,27 @@ def pick_weighted(ordered: Array, targets: Array, share: float, uniforms: Unifor
     order = targets.argsort()  # so that the searches walk memory once
     served, width, top = windows(ordered, targets[order], share)
     left = order[served]
+    one_round = _kernels.core.tricube_round if _kernels.core else _round
+    ordered, targets = (np.ascontiguousarray(x, dtype=float) for x in (ordered, targets))
     for attempt in range(_ROUNDS):
         if not len(left):
             break
-        centers = targets[left]
-        if attempt == 0:
-            edges, heights = _envelope(ordered, centers, width, top, 1)
-        elif attempt == _FLAT_ROUNDS:
-            steps = 2 + math.ceil(math.log(len(ordered), 4))
-            edges, heights = _envelope(ordered, centers, width, top, steps)
-        uniform = uniforms(left, attempt, 3)
-        proposed, height = _propose(edges, heights, uniform)
-        weight = tricube(np.abs(ordered.take(proposed, mode="clip") - centers), width)
-        accepted = (uniform[:, 2] * height * top < weight) & (proposed < edges[:, -1])
-        places[left[accepted]] = proposed[accepted]
-        again = np.flatnonzero(~accepted)
-        left, width, top, edges = left[again], width[again], top[again], edges[again]
+        steps = 1 if attempt < _FLAT_ROUNDS else 2 + math.ceil(math.log(len(ordered), 4))
+        found = one_round(ordered, targets[left], width, top, uniforms(left, attempt, 3), steps)
+        places[left], again = found, found < 0
+        left, width, top = left[again], width[again], top[again]
     return places
+
+
+def _round(
+    ordered: Array, centers: Array, width: Array, top: Array, uniform: Array, steps: int
+) -> Array:
+    """Propose a place for each recipient; -1 where it is rejected."""
+    edges, heights = _envelope(ordered, centers, width, top, steps)
+    proposed, height = _propose(edges, heights, uniform)
+    weight = tricube(np.abs(ordered.take(proposed, mode="clip") - centers), width)
+    accepted = (uniform[:, 2] * height * top < weight) & (proposed < edges[:, -1])
+    return np.where(accepted, proposed, -1)
 
 
 def _envelope(

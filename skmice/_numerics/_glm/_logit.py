@@ -9,7 +9,10 @@ from skmice._utils._types import Array
 
 _LARGEST_EXPONENT = 80.0  # still finite in single precision
 # With more parameters, the multinomial information costs more than conjugate gradients.
-_DIRECT_LIMIT = 300
+DIRECT_LIMIT = 300
+# The information only guides the search, so its first few uses make do with a sample of the
+# cases: at least this many, and this many per parameter.
+_ROUGH_USES, _ROUGH_CASES, _ROUGH_CASES_EACH = 4, 3000, 20
 
 
 def _softplus(u: Array) -> tuple[Array, Array, Array]:
@@ -114,7 +117,7 @@ class Multinomial(Likelihood):
 
     def __init__(self, Xt: Array, counts: Array) -> None:
         super().__init__(Xt, counts.sum(axis=0))
-        self.counts = counts.astype(Xt.dtype, copy=False)
+        self.counts, self._uses = counts.astype(Xt.dtype, copy=False), 0
 
     def start(self) -> Array:
         logs = np.log(self.counts.sum(axis=1, dtype=float))
@@ -148,10 +151,14 @@ class Multinomial(Likelihood):
     def information(self) -> Array:
         k, q = len(self.counts) - 1, len(self.Xt)
         matrix, own = np.zeros((k * q, k * q)), np.zeros((k * q, q))
-        roots = np.sqrt(self.weights)
-        for part in chunks(self.Xt, k):
-            scaled = self.Xt[:, part] * roots[part]
-            stacked = (self._shares[1:, None, part] * scaled).reshape(k * q, -1)
+        self._uses += 1
+        enough = max(_ROUGH_CASES, _ROUGH_CASES_EACH * k * q)
+        stride = max(self.Xt.shape[1] // enough, 1) if self._uses <= _ROUGH_USES else 1
+        Xt, shares = self.Xt[:, ::stride], self._shares[:, ::stride]
+        roots = np.sqrt(stride * self.weights[::stride])
+        for part in chunks(Xt, k):
+            scaled = Xt[:, part] * roots[part]
+            stacked = (shares[1:, None, part] * scaled).reshape(k * q, -1)
             matrix -= stacked @ stacked.T
             own += stacked @ scaled.T
         for start in range(0, k * q, q):
@@ -159,7 +166,7 @@ class Multinomial(Likelihood):
         return matrix
 
     def solver(self) -> Solver:
-        if (len(self.counts) - 1) * len(self.Xt) <= _DIRECT_LIMIT or len(self.counts) == 2:
+        if (len(self.counts) - 1) * len(self.Xt) <= DIRECT_LIMIT or len(self.counts) == 2:
             return super().solver()
         return self._iterative_solver()
 

@@ -22,7 +22,7 @@ from skmice._numerics._regression import (
     factorize,
     least_squares,
 )
-from skmice._numerics._splines import curved_terms, invert, place_knots, terms_of
+from skmice._numerics._splines import curved_terms, invert, spline_terms
 from skmice._protocol._context import FitContext, Rows, view_of
 from skmice._utils._types import Array, Label, Model
 
@@ -72,13 +72,9 @@ def choose_basis(data: Observed, rows: Array, nk: int) -> Model:
     bendable = data.bendable if nk else data.bendable[:0]
     values = data.X.T[bendable].take(rows, axis=1)
     values.sort(axis=1)
-    terms = [terms_of(place_knots(ordered, nk)) for ordered in values]
-    own = place_knots(np.sort(data.y[rows]), nk) if data.bendable_target else np.empty(0)
-    return {
-        "columns": np.repeat(bendable, [part.shape[1] for part in terms]),
-        "terms": np.hstack([np.empty((4, 0)), *terms]),
-        "target_terms": terms_of(own),
-    }
+    terms, owners = spline_terms(values, nk)
+    own = spline_terms(np.sort(data.y[rows])[None], nk)[0] if data.bendable_target else terms[:, :0]
+    return {"columns": bendable[owners], "terms": terms, "target_terms": own}
 
 
 def _curves(basis: Model, X: Array) -> Array:

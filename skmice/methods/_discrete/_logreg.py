@@ -6,7 +6,7 @@ from skmice._numerics._glm._logit import Binary
 from skmice._numerics._glm._newton import maximize
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext, FitContext, view_of
-from skmice._protocol._traits import Traits
+from skmice._protocol._traits import Kernel, Traits
 from skmice._utils._types import Array, Model
 from skmice.methods._categorical import (
     constant_model,
@@ -15,7 +15,7 @@ from skmice.methods._categorical import (
     present_levels,
     transposed_design,
 )
-from skmice.methods._linear import screen
+from skmice.methods._linear import log_kept, screen
 
 
 class LogReg(Method):
@@ -49,6 +49,9 @@ class LogReg(Method):
     kinds = ("binary",)
     continuous = False
     _traits = Traits(quick=True, checks_data=False)
+
+    def _kernel(self) -> Kernel:
+        return Kernel("LOGREG", log_kept)
 
     def fit_model(self, context: FitContext) -> Model:
         return logistic_model(context)

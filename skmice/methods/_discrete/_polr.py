@@ -5,6 +5,7 @@ from scipy.special import log_expit, logit
 
 from skmice._numerics._glm._logit import Ordinal
 from skmice._protocol._context import DrawContext, FitContext, view_of
+from skmice._protocol._traits import Kernel
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
@@ -15,7 +16,7 @@ from skmice.methods._categorical import (
     present_levels,
     transposed_design,
 )
-from skmice.methods._linear import screen
+from skmice.methods._linear import log_kept, screen
 
 
 class Polr(LevelMethod):
@@ -45,6 +46,9 @@ class Polr(LevelMethod):
 
     name = "polr"
     kinds = ("binary", "ordinal")
+
+    def _kernel(self) -> Kernel:
+        return Kernel("POLR", log_kept, proper=self.proper)
 
     def fit_model(self, context: FitContext) -> Model:
         levels, y = present_levels(context)

@@ -4,6 +4,7 @@ import numpy as np
 
 from skmice._numerics._glm._logit import Multinomial
 from skmice._protocol._context import DrawContext, FitContext, view_of
+from skmice._protocol._traits import Kernel
 from skmice._utils._types import Array, Model
 from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
@@ -14,7 +15,7 @@ from skmice.methods._categorical import (
     present_levels,
     transposed_design,
 )
-from skmice.methods._linear import screen
+from skmice.methods._linear import log_kept, screen
 
 
 class PolyReg(LevelMethod):
@@ -42,6 +43,9 @@ class PolyReg(LevelMethod):
     """
 
     name = "polyreg"
+
+    def _kernel(self) -> Kernel:
+        return Kernel("POLYREG", log_kept, proper=self.proper)
 
     def fit_model(self, context: FitContext) -> Model:
         levels, y = present_levels(context)

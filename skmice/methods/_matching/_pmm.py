@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from skmice._protocol._context import FitContext, Target
-from skmice._protocol._traits import Traits
+from skmice._protocol._traits import Kernel, Traits
 from skmice._utils._checks import as_list, check_choice
 from skmice._utils._types import Array, Model
-from skmice.methods._linear import matching_scores
+from skmice.methods._linear import log_kept, matching_scores
 from skmice.methods._matching._donors import LinearMatching, donor_model
 
 
@@ -90,6 +90,11 @@ class PMM(LinearMatching):
                 context.log(f"exclude lists {value!r}, which the column never holds.", warn=True)
         return ~np.isin(context.y, codes)
 
+    def _kernel(self) -> Kernel | None:
+        if self.exclude is not None:
+            return None
+        return Kernel("PMM", log_kept, _review, self.ridge, self.donors, self.matchtype)
+
     def fit_model(self, context: FitContext) -> Model:
         if self.exclude is not None:
             context = context.subset(self._allowed(context))
@@ -98,12 +103,13 @@ class PMM(LinearMatching):
         donor_coef = coef if self.matchtype == 2 else fit.coef
         model = donor_model(context, context.linear(donor_coef), self.donors)
         if context.last_sweep and not context.target.categorical:
-            _log_extrapolation(context, model["pool"]["scores"], donor_coef)
+            _review(context, model, donor_coef)
         model["coef"] = coef
         return model
 
 
-def _log_extrapolation(context: FitContext, donor_scores: Array, coef: Array) -> None:
+def _review(context: FitContext, model: Model, coef: Array) -> None:
+    donor_scores = model["pool"]["scores"]
     if len(context.others) < 10:
         return
     scores = context.others.linear(coef)

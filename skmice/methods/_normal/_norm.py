@@ -1,8 +1,9 @@
 """Normal linear regression, with and without a draw of its parameters."""
 
 from skmice._protocol._context import DrawContext, FitContext
+from skmice._protocol._traits import Kernel
 from skmice._utils._types import Array, Model
-from skmice.methods._linear import NormalMethod, normal_mean, normal_model, regress
+from skmice.methods._linear import NormalMethod, log_kept, normal_mean, normal_model, regress
 
 
 class Norm(NormalMethod):
@@ -29,6 +30,9 @@ class Norm(NormalMethod):
     """
 
     name = "norm"
+
+    def _kernel(self) -> Kernel:
+        return Kernel("NORM", log_kept, ridge=self.ridge)
 
     def fit_model(self, context: FitContext) -> Model:
         return normal_model(context.target, *regress(context, self.ridge).draw(context.rng))

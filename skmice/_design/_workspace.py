@@ -65,6 +65,10 @@ class Workspace(ABC):
         """Fill all the gaps of a column."""
         self.fills[j] = fills
         self._write(j, self.layout.code(j, fills))
+        self.follow(j)
+
+    def follow(self, j: int) -> None:
+        """Bring a column's products with the weight up to date."""
         products = self.layout.products
         for k in products if j == self.layout.weight else products.keys() & {j}:
             self.put_terms(

@@ -5,21 +5,21 @@ from typing import Any, NoReturn
 
 from skmice._table import Column
 
-_BUILT_IN: set[type] = set()
+_BUILT_IN: dict[type, tuple[Any, Any]] = {}
 BY_NAME: dict[str, Any] = {}
 
 
 def register(classes: Iterable[Any]) -> None:
     """Make methods built-in ones, which settings may give by name."""
     for cls in classes:
-        _BUILT_IN.add(cls)
+        _BUILT_IN[cls] = cls.fit_model, cls.draw
         if cls.name not in ("", cls.__name__):  # one without a name of its own needs arguments
             BY_NAME[cls.name] = cls
 
 
-def is_built_in(cls: type) -> bool:
-    """Whether a class is one of the library's own, and no subclass by a user."""
-    return cls in _BUILT_IN
+def is_built_in(cls: Any) -> bool:
+    """Whether a class is the library's own: neither a user's subclass, nor patched."""
+    return cls in _BUILT_IN and _BUILT_IN[cls] == (cls.fit_model, cls.draw)
 
 
 def refuse_kind(method: Any, column: Column) -> NoReturn:

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.workloads import mixed, numeric
-from skmice import AregImputer, ChainedImputer
+from skmice import AregImputer, ChainedImputer, SurveyDesign
 from skmice._engine._compiled._visits import CompiledVisit
 from skmice.chained._base import server_of
 from skmice.datasets import load_airquality, load_nhanes, load_penguins
@@ -37,6 +37,7 @@ CASES = {
     "passive": (NUMBERS.assign(s=np.nan), {"method": {"s": "~ v1 * v2"}}),
     "formula": (NUMBERS, {"formulas": "v3 ~ v1 * v2", "blocks": "scatter"}),
     "follow-up": (MIXED, {"applies": {"v1": "v8 == 'a'"}}),
+    "weighted": (NUMBERS.assign(w=1.0 + np.arange(300) % 7), {"design": SurveyDesign("w")}),
     "penguins": (load_penguins(), {}),
     "airquality": (load_airquality(), {}),
     "nhanes": (load_nhanes(), {}),

@@ -105,6 +105,7 @@ class CompiledVisit:
             return None
         if self.recipients:
             state.written(j, fills, donors if self.names_donors else None)
+            state.space.follow(j)
         model = self._model() if last or self.levels is not None else {}
         self._report(rng, model, last, loud)
         return model

@@ -1,0 +1,1 @@
+"""Real tables as populations, whose own values are the truth."""

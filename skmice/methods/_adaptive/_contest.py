@@ -15,24 +15,32 @@ _LEAST_ROWS, _MOST_HELD_OUT = 60, 600
 _TRAINING_CELLS, _LEAST_TRAINING = 40_000, 600
 _DRAWS = 8
 # A rival must be ahead by so many standard errors, since only the model extrapolates.
-_LEAD = 1.5
+_LEAD = 2.0
 _HEAVIEST = 3.0
 # The held-out rows already cost a tree a third of its data, so it is not resampled as well.
 _ON_TRIAL = {**ROUTES, "tree": Tree(proper=False)}
 
 
-def choose_route(context: FitContext, form: Model, names: list[str]) -> tuple[str, float]:
-    """Return the first route, or one that clearly beats it, with the share that it gains."""
-    if len(context) < _LEAST_ROWS or not context.n_predictors:
-        return names[0], 0.0
+def choose_route(context: FitContext, form: Model, names: list[str]) -> Model:
+    """Choose the first route, or one that clearly beats it.
+
+    Also return the ``gain``, as a share of the score, and the ``rivals`` that are worth
+    another trial.
+    """
+    if len(names) == 1 or len(context) < _LEAST_ROWS or not context.n_predictors:
+        return {"route": names[0], "gain": 0.0, "rivals": []}
     training, held_out = _split(context)
     weights = _likeness(context, held_out)
     scores = np.array([_scores(name, training, held_out, form, context.y) for name in names])
     gains = scores[0] - scores
     mean = gains @ weights
-    lead = mean - _LEAD * np.sqrt((gains - mean[:, None]) ** 2 @ weights**2)
-    best = int(lead.argmax())
-    return names[best], float(mean[best] / max(scores[0] @ weights, mean[best], 1e-12))
+    error = np.sqrt((gains - mean[:, None]) ** 2 @ weights**2)
+    best = int((mean - _LEAD * error).argmax())
+    return {
+        "route": names[best],
+        "gain": float(mean[best] / max(scores[0] @ weights, mean[best], 1e-12)),
+        "rivals": [name for name, ahead in zip(names, mean > error / 2, strict=True) if ahead],
+    }
 
 
 def _split(context: FitContext) -> tuple[FitContext, FitContext]:

@@ -89,10 +89,12 @@ class Adaptive(Method):
 
     def _choose(self, context: FitContext) -> Model:
         names, previous = self._routes(context), context.previous
-        earlier = previous["form"] if previous and previous["route"] in names[:1] else None
+        earlier = None
+        if previous is not None and previous["first"] == names[0]:
+            earlier = previous["form"]
+            names = [names[0], *(name for name in names if name in previous["rivals"])]
         form = ROUTES[names[0]].draw_form(context, earlier)
-        route, gain = choose_route(context, form, names) if len(names) > 1 else (names[0], 0.0)
-        return {"route": route, "form": form, "gain": gain}
+        return {"first": names[0], "form": form, **choose_route(context, form, names)}
 
     def draw(self, context: DrawContext) -> Array:
         model = context.model

@@ -25,7 +25,7 @@ from skmice.methods._adaptive._support import (
     to_scale,
     to_scales,
 )
-from skmice.methods._adaptive._terms import NO_TERMS, predictors_of, term_values
+from skmice.methods._adaptive._terms import COLUMN, NO_TERMS, predictors_of, term_values
 from skmice.methods._linear import log_left_out
 from skmice.methods._matching._donors import choose_donors, donor_model, thin_donors
 
@@ -75,11 +75,12 @@ def draw_numeric_form(context: FitContext, earlier: Model | None, rescale: bool 
 
 def _design(rows: Rows, form: Model, spare: int = 0) -> Array:
     """Return the intercept, the predictors, the terms and some columns to fill in."""
-    X, p, k = predictors_of(rows), rows.n_predictors, len(form["terms"])
-    design = np.empty((len(X), 1 + p + k + spare), dtype=X.dtype)
-    design[:, 0], design[:, 1 : p + 1] = 1, X[:, :p]
+    view, terms, p, k = view_of(rows), form["terms"], rows.n_predictors, len(form["terms"])
+    # One gather makes room for all columns; those after the predictors are then overwritten.
+    design = view.design(np.append(view.task.inputs, np.zeros(k + spare, dtype=np.intp)))
     if k:
-        values = term_values(form["terms"], X).T
+        X = design[:, 1:] if terms[:, :, COLUMN].max() < p else predictors_of(rows)
+        values = term_values(terms, X).T
         design[:, p + 1 : p + 1 + k] = (values - form["center"]) / form["scale"]
     return design
 
@@ -234,6 +235,12 @@ def fit_numeric(context: FitContext, form: Model, matching: bool = False) -> Mod
     """Fit the model, with matching if that is asked for or the column needs it."""
     fit = Regression(context, form)
     return (matching_model if matching or "atoms" in fit.support else residual_model)(fit)
+
+
+def draw_trend(context: FitContext, form: Model) -> Model:
+    """Draw only what ``predictions`` needs."""
+    model = Regression(context, form).draw()[0]
+    return {"coef": model["coef"], "range": model["range"]}
 
 
 def predictions(rows: Rows, form: Model, model: Model, design: Array | None = None) -> Array:

@@ -5,9 +5,11 @@ every visit. Models name their route, so a stored model needs nothing else.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
+from skmice._numerics._regression import centered
 from skmice._protocol._base import Method
 from skmice._protocol._context import (
     DrawContext,
@@ -24,11 +26,12 @@ from skmice.methods._adaptive._numeric import (
     compact_numeric,
     draw_numeric,
     draw_numeric_form,
+    draw_trend,
     fit_numeric,
     predictions,
 )
 from skmice.methods._adaptive._search import no_terms
-from skmice.methods._adaptive._terms import drawing_with_terms, fitting_with_terms
+from skmice.methods._adaptive._terms import COLUMN, NO_TERMS, drawing_with_terms, fitting_with_terms
 from skmice.methods._discrete._logreg import LogReg
 from skmice.methods._discrete._polr import Polr
 from skmice.methods._discrete._polyreg import PolyReg
@@ -40,6 +43,7 @@ from skmice.methods._multilevel._two_level_pmm import TwoLevelPMM
 _LOGIT = {"binary": LogReg(), "ordinal": Polr(), "nominal": PolyReg()}
 # With more levels, a logit model has too many coefficients.
 MANY_LEVELS = 20
+_TREE_PREDICTORS = 15
 
 
 class Route(ABC):
@@ -110,24 +114,36 @@ class Tree(Route):
         self._method = CART(cp=0.0, proper=proper)
 
     @staticmethod
-    def _view(rows: Rows, form: Model, trend: Model | None) -> View:
-        view = view_of(rows)
-        if trend is None:
+    def _offered(context: FitContext, form: Model) -> Array:
+        """Mark the predictors to split on: those in terms, and the most related to the target."""
+        p, sources = context.n_predictors, view_of(context).sources
+        if len(variables := np.unique(sources)) <= _TREE_PREDICTORS:
+            return np.ones(p, dtype=bool)
+        sums = centered(context.cross_product)
+        strength = np.bincount(sources, (sums[:p, p:] ** 2).sum(axis=1) / (sums.diagonal()[:p] + 1))
+        in_terms = form.get("terms", NO_TERMS)[:, :, COLUMN].astype(np.intp)
+        strength[sources[in_terms[in_terms < p]]] = np.inf
+        return np.isin(sources, variables[np.argsort(-strength[variables])[:_TREE_PREDICTORS]])
+
+    @staticmethod
+    def _view(rows: Rows, form: Model, model: Model) -> View:
+        view, offered = view_of(rows), model["offered"]
+        columns = np.delete(view.task.columns, 1 + np.flatnonzero(~offered))
+        view = view.with_task(replace(view.task, columns=columns, codes=view.task.codes[offered]))
+        if model["trend"] is None:
             return view
         column = np.zeros((len(view.given), 1))
-        column[view.rows, 0] = predictions(rows, form, trend)
+        column[view.rows, 0] = predictions(rows, form, model["trend"])
         return view.widened(["prediction"], column)
 
     def fit(self, context: FitContext, form: Model, previous: Model | None) -> Model:
-        trend = None
-        if "power" in form:
-            regression = fit_numeric(context, form)
-            trend = {key: regression[key] for key in ("coef", "range")}
-        wider = refocused(context, self._view(context, form, trend), context.last_sweep)
-        return {"trend": trend, "tree": self._method.fit_model(wider)}
+        trend = draw_trend(context, form) if "power" in form else None
+        model = {"trend": trend, "offered": self._offered(context, form)}
+        wider = refocused(context, self._view(context, form, model), context.last_sweep)
+        return {**model, "tree": self._method.fit_model(wider)}
 
     def draw(self, context: DrawContext, form: Model, model: Model) -> Array:
-        view = self._view(context, form, model["trend"])
+        view = self._view(context, form, model)
         return self._method.draw(redirected(context, model["tree"], view))
 
     def compact(self, model: Model, limit: int, rng: np.random.Generator) -> Model:

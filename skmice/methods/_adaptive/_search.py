@@ -35,6 +35,8 @@ _AGAINST_BENDS = 1.5
 _LEAST_SUPPORT = 4.0
 # A term needs this share of its variance to be its own.
 _LEAST_NEW = 1e-3
+_MOST_EXCESS = 2.0
+_DISCOUNT = 0.0
 # A round that gains this much evidence may have uncovered further terms.
 _WORTH_ANOTHER_ROUND = 25.0
 _SEARCH_CELLS, _LEAST_SEARCH_ROWS = 400_000, 2000
@@ -202,7 +204,7 @@ def draw_terms(
     pad = (0, X.shape[1] - context.n_predictors)
     units = np.pad(context.predictor_center, pad), np.pad(context.predictor_scale, pad, "edge")
     candidates = _Candidates(Bases(X, columns, *units))
-    price = math.log(response.cases) / 2 + 1.1 * (response.df - 1)
+    price = math.log(response.cases) / 2 - _DISCOUNT + 1.1 * (response.df - 1)
     price += math.log(max(candidates.count / _EXPECTED_TERMS, 1))
     values = term_values(terms, X)
     used = mains.residuals(values * mains.roots)
@@ -216,6 +218,7 @@ def draw_terms(
         held, terms, values = len(terms), np.vstack([terms, new]), np.vstack([values, new_values])
         used = np.vstack([used, mains.residuals(new_values * mains.roots)])
         cost = price + _AGAINST_BENDS * (terms[:, 0, SHAPE] == BEND)
+        cost *= _excess_variance(used, residuals)
         sampler = _Sampler(np.vstack([used, left]), _sizes(values * mains.roots), cost, response)
         for j in range(min(held, most)):
             if sampler.can_enter(j):
@@ -233,6 +236,13 @@ def draw_terms(
         if response.evidence(rss) - before < _WORTH_ANOTHER_ROUND:
             break
     return _form(context, terms, values), rss
+
+
+def _excess_variance(terms: Array, residuals: Array) -> Array:
+    """Return how much chance favours each term, since it is large where the residuals are."""
+    noise, squares = (residuals * residuals).sum(axis=0), terms * terms
+    ratio = squares @ noise / (squares.sum(axis=1) * noise.mean() + 1e-300)
+    return np.clip(ratio, 1, _MOST_EXCESS)
 
 
 def _sizes(values: Array) -> Array:

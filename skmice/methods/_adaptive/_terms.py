@@ -35,7 +35,10 @@ _REACH = 0.5
 
 def predictors_of(rows: Rows) -> Array:
     """Return the predictors that factors refer to, in the working precision."""
-    return with_first_levels(rows, view_of(rows).matrix.dtype.type)
+    view = view_of(rows)
+    if "nominal" not in view.layout.kinds:
+        return view.design(view.task.inputs[1:])
+    return with_first_levels(rows, view.matrix.dtype.type)
 
 
 def factor_values(factors: Array, X: Array) -> Array:

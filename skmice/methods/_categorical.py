@@ -152,5 +152,8 @@ class LevelMethod(Method):
     def _row_weights(self, context: FitContext) -> Array:
         return bootstrap_weights(context) if self.proper else np.ones(len(context))
 
+    def _pseudo_points(self, context: FitContext, columns: Array) -> tuple[Array, Array]:
+        return pseudo_points(context, columns)
+
     def _maximize(self, likelihood: Likelihood, guess: Array | None) -> Array:
         return maximize(likelihood, guess, _DRAW_TOLERANCE if self.proper else TOLERANCE)

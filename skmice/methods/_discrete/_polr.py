@@ -7,7 +7,6 @@ from skmice._numerics._glm._logit import Ordinal
 from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._protocol._traits import Kernel
 from skmice._utils._types import Array, Model
-from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
     LevelMethod,
     constant_model,
@@ -57,7 +56,7 @@ class Polr(LevelMethod):
             return {**constant_model(context, levels), "cuts": np.empty(0)}
         factor = screen(context)
         columns = view_of(context).task.inputs[factor.kept]
-        points, weights = pseudo_points(context, columns)
+        points, weights = self._pseudo_points(context, columns)
         likelihood = Ordinal(
             transposed_design(context, columns[1:], points[1:].repeat(k, axis=1)),
             np.concatenate([y, np.arange(k * len(weights)) % k]),

@@ -6,7 +6,6 @@ from skmice._numerics._glm._logit import Multinomial
 from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._protocol._traits import Kernel
 from skmice._utils._types import Array, Model
-from skmice.methods._augment import pseudo_points
 from skmice.methods._categorical import (
     LevelMethod,
     constant_model,
@@ -54,7 +53,7 @@ class PolyReg(LevelMethod):
             return constant_model(context, levels)
         factor = screen(context)
         columns = view_of(context).task.inputs[factor.kept]
-        points, weights = pseudo_points(context, columns)
+        points, weights = self._pseudo_points(context, columns)
         Xt = transposed_design(context, columns, points)
         counts = np.zeros((k, Xt.shape[1]), dtype=Xt.dtype)
         counts[y, np.arange(n)] = self._row_weights(context)

@@ -45,20 +45,30 @@ def evidence(
     slopes, a = model["slopes"][changing], len(At)
     now = np.where(np.isfinite(Ft), Ft, model["center"][:, None])
     residuals = At - model["mean"][:, None] - model["slopes"].T @ (now - model["center"][:, None])
-    _, firsts, pattern = np.unique(2.0 ** np.arange(a) @ seen, True, True)
+    # A column that is never or always seen tells no patterns apart.
+    varying = seen[seen.any(axis=1) & ~seen.all(axis=1)]
+    _, firsts, pattern = np.unique(
+        (2 ** np.arange(len(varying)) @ varying).astype(np.min_scalar_type(2 ** len(varying))),
+        return_index=True,
+        return_inverse=True,
+    )
     both = seen.T[firsts, :, None] & seen.T[firsts, None, :]
     weights = slopes @ (np.linalg.inv(np.where(both, model["covariance"], np.eye(a))) * both)
-    linear = np.einsum("nqa,an->qn", weights[pattern], residuals)
-    square = np.moveaxis(weights @ slopes.T, 0, -1)[:, :, pattern]
+    linear = [
+        np.einsum("an,an->n", w.T.take(pattern, 1), residuals) for w in weights.swapaxes(0, 1)
+    ]
+    square = np.moveaxis(weights @ slopes.T, 0, -1).take(pattern, axis=2)
 
     def log_likelihood(features: list[Array]) -> Array:
         shifts = [new - now[c] for new, c in zip(features, changing, strict=True)]
-        total = np.zeros(np.broadcast_shapes(*(shift.shape for shift in shifts)))
+        total, pull, part = np.zeros((3, *features[-1].shape))
         for k, shift in enumerate(shifts):
-            pull = linear[k] - 0.5 * square[k, k] * shift
+            np.multiply(shift, -0.5 * square[k, k], out=pull)
+            pull += linear[k]
             for i in range(k):
-                pull = pull - square[k, i] * shifts[i]
-            total += shift * pull
+                pull -= np.multiply(shifts[i], square[k, i], out=part)
+            pull *= shift
+            total += pull
         return total
 
     return log_likelihood

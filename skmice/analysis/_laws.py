@@ -21,6 +21,8 @@ LAWS = (*NORMAL, *LEVELS, "poisson", "negbin")
 _PROPOSALS = 19
 # In SDs of the law. Each narrower window is tried only while most rows stay where they are.
 _WINDOWS = (1.5, 0.3, 0.06, 0.012)
+# With this share of the rows moving, the likelihood is too flat for a window to help.
+_FREELY = 0.72
 # Rows outside the chain have one visit in which to forget their start.
 _ROUNDS_AFRESH = 4
 
@@ -37,7 +39,9 @@ def draw_normal(
 ) -> tuple[Array, Array]:
     """Return draws from a tilted normal law, and each row's chance of a long move."""
     sd, bounds = max(model["sigma"], 1e-150), limits(context)
-    z, low, high = ((to_scale(model, x) - mean) / sd for x in (current, *bounds))
+    z, (low, high) = (to_scale(model, current) - mean) / sd, bounds
+    if context.lower is not None:
+        low, high = ((to_scale(model, x) - mean) / sd for x in bounds)
 
     def tilt(candidates: Array) -> Array:
         scores = mean + sd * candidates
@@ -46,7 +50,7 @@ def draw_normal(
     z = context.normal() if context.new_rows else np.nan_to_num(z, posinf=0.0, neginf=0.0)
     for _ in range(_ROUNDS_AFRESH if context.new_rows else 1):
         z, moving = wide_step(z, low, high, tilt, context.uniform)
-        for width in _WINDOWS:
+        for width in _WINDOWS if context.new_rows or moving.mean() < _FREELY else ():
             z, near = near_step(z, low, high, tilt, context.uniform, width)
             if not context.new_rows and near.mean() > 0.4:
                 break

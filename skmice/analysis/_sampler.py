@@ -82,7 +82,8 @@ class CompatibleSampler:
         if not self.auxiliaries:
             return {"outcome": parts}
         Ft = self._features(Xt, rows, own, values[self.target][index])
-        At = space.design.T[space.layout.columns_of(self.auxiliaries)][:, index].astype(float)
+        columns = space.layout.columns_of(self.auxiliaries)
+        At = np.array([space.design[index, c] for c in columns], dtype=float)
         finite = np.isfinite(Ft[-1])  # a start may lie off the column's scale
         Ft, At = (Ft, At) if finite.all() else (Ft[:, finite], At[:, finite])
         return {"outcome": parts, "auxiliaries": _auxiliaries.draw_model(Ft, At, rng)}
@@ -173,8 +174,8 @@ class CompatibleSampler:
             return lambda features: 0.0
         Ft = self._features(Xt, ends, model, values[self.target])
         columns = space.layout.columns_of(self.auxiliaries)
-        At = space.design[rows[:, None], columns].T
-        seen = ~np.isnan(space.values[rows[:, None], space.layout.source[columns]].T)
+        At = space.design.take(rows, axis=0).T[columns]
+        seen = ~np.isnan([space.values[:, j].take(rows) for j in space.layout.source[columns]])
         return _auxiliaries.evidence(model["auxiliaries"], Ft, At, seen, [*changing, len(Ft) - 1])
 
     def _draw_outcome(

@@ -24,6 +24,7 @@ from skmice._engine._rules import Rule
 from skmice._table import Column, decode, encode_series, plain_frame
 from skmice._utils._storage import record
 from skmice._utils._types import Array, lazy
+from skmice.analysis._splines import quickened
 
 
 class Values:
@@ -110,13 +111,22 @@ class Predictors:
                 return [(x == code).astype(float) for code in range(len(column.coded_levels))]
             numbers = np.array(column.coded_levels, dtype=float)
             return [numbers.take(x.astype(np.intp)) if column.categorical else x]
-        inputs = np.broadcast_arrays(*(values[j] for j in reads))
-        scope = {
-            str(values.columns[j].label): pd.Series(
-                decode(x.ravel(), values.columns[j]), copy=False
-            )
-            for j, x in zip(reads, inputs, strict=True)
-        }
+        columns = [values.columns[j] for j in reads]
+        if text not in self._functions:
+            exact = functools.partial(self._compute, text, columns)
+            state = self.basis.transform_state.get(text, {})
+            alone = len(reads) == 1 and not columns[0].categorical
+            self._functions[text] = quickened(exact, state) if alone else exact
+        return self._functions[text](*(values[j] for j in reads))
+
+    @lazy
+    def _functions(self) -> dict[str, Any]:
+        return {}
+
+    def _compute(self, text: str, columns: list[Column], *inputs: Array) -> list[Array]:
+        inputs, levels = np.broadcast_arrays(*inputs), self.basis.categories.get(text)
+        pairs = zip(columns, inputs, strict=True)
+        scope = {str(c.label): pd.Series(decode(x.ravel(), c), copy=False) for c, x in pairs}
         result = _run(text, scope, self.basis.transform_state)
         parts = _columns(result) if levels is None else [np.asarray(result) == x for x in levels]
         return [np.asarray(part, dtype=float).reshape(inputs[0].shape) for part in parts]

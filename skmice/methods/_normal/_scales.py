@@ -8,13 +8,17 @@ from skmice._utils._types import Array, Model
 from skmice.methods._linear import normal_mean
 
 
+def piece_of(x: Array, knots: Array) -> Array:
+    """Number the pieces between a few knots. With so few, counting beats a search."""
+    piece = np.zeros(x.shape, dtype=np.uint8)
+    for joint in knots[1:-1].tolist():
+        piece += (x >= joint).view(np.uint8)
+    return piece.astype(np.intp)
+
+
 def _broken_line(x: Array, xs: Array, ys: Array) -> Array:
     """Interpolate, and let the end pieces go on."""
-    slopes = np.diff(ys) / np.diff(xs)
-    piece = np.zeros(x.shape, dtype=np.uint8)
-    for joint in xs[1:-1]:  # with so few, this beats a search
-        piece += (x > joint).view(np.uint8)
-    index = piece.astype(np.intp)
+    slopes, index = (ys[1:] - ys[:-1]) / (xs[1:] - xs[:-1]), piece_of(x, xs)
     return (ys[:-1] - slopes * xs[:-1]).take(index) + slopes.take(index) * x
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csc_array
 from scipy.special import ndtr, ndtri
 
 from skmice._numerics._glm._newton import Likelihood, maximize
@@ -9,10 +10,10 @@ from skmice._numerics._regression import normal_draw
 from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import NormalMethod, screen
-from skmice.methods._normal._scales import draw_on_scale
+from skmice.methods._normal._scales import draw_on_scale, piece_of
 
 _MOST_PIECES, _ROWS_IN_TAIL, _LEAST_TAIL = 12, 20, 0.004
-_ROWS_FOR_KNOTS = 5000
+_ROWS_FOR_KNOTS = 20_000
 
 
 class TransformedNorm(NormalMethod):
@@ -46,13 +47,11 @@ class TransformedNorm(NormalMethod):
         target, view, factor = context.target, view_of(context), screen(context, self.ridge)
         y = (context.y - target.center) / target.scale
         knots = _knots(y)
-        edges = np.concatenate([[-np.inf], knots[1:-1], [np.inf]])[:, None]
-        pieces = np.minimum(np.maximum(y, edges[:-1]), edges[1:]) - knots[:-1, None]
-        counts = np.diff([0, *(np.count_nonzero(y < knot) for knot in knots[1:-1]), len(y)])
-        X = view.design(view.task.inputs[factor.kept]).astype(float, copy=False)
-        coef = lapack.dpotrs(factor.lower, (pieces @ X).T, lower=1)[0]
-        pieces -= coef.T @ X.T
-        likelihood = _Slopes(pieces @ pieces.T, counts * max(1 - len(coef) / len(y), 1 / len(y)))
+        squares, products, counts = _sums(y, knots, view.matrix, view.rows)
+        products = products[:, view.task.inputs[factor.kept]].T
+        coef = lapack.dpotrs(factor.lower, products, lower=1)[0]
+        residual = squares - products.T @ coef + np.diag(view.precision * squares.diagonal())
+        likelihood = _Slopes(residual, counts * max(1 - len(coef) / len(y), 1 / len(y)))
         mode = maximize(likelihood)
         slopes = mode * np.exp(normal_draw(likelihood.cholesky(), context.rng) / mode)
         return {
@@ -72,11 +71,29 @@ def _knots(y: Array) -> Array:
     count, low, high = min(int(0.6 * len(y) ** (1 / 3)), _MOST_PIECES), y.min(), y.max()
     reach = -ndtri(min(max(_ROWS_IN_TAIL / len(y), _LEAST_TAIL), 0.5))
     shares = ndtr(reach * (2 * np.arange(count - 1) + 2 - count) / max(count - 2, 1))
-    ordered = np.sort(y[:: 1 + len(y) // (4 * _ROWS_FOR_KNOTS)])
+    ordered = np.sort(y[:: 1 + len(y) // _ROWS_FOR_KNOTS])
     joints = ordered[(shares * len(ordered)).astype(np.intp)]
     # A piece of no length would have no slope.
     apart = (np.diff(joints, prepend=low) > 1e-9) & (high - joints > 1e-9)
     return np.concatenate([[low], joints[apart], [max(high, low + 1e-9)]])
+
+
+def _sums(y: Array, knots: Array, design: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """Return the products of the pieces with each other and with the design, and their rows.
+
+    A row's piece k is how much of that piece lies below its y, so sums by piece give them all.
+    """
+    count, piece = len(knots) - 1, piece_of(y, knots)
+    part, below = y - knots.take(piece), np.tri(count, k=-1) * np.diff(knots)
+    sizes, first, second = (np.bincount(piece, x, count) for x in (None, part, part * part))
+    mixed = below.T * first
+    squares = (below.T * sizes) @ below + mixed + mixed.T + np.diag(second)
+    entries = np.column_stack([np.ones(len(y)), part]), np.column_stack([piece, piece + count])
+    starts = np.arange(0, 2 * len(y) + 1, 2)
+    by_piece = csc_array((entries[0].ravel(), entries[1].ravel(), starts), (2 * count, len(y)))
+    whole = len(rows) == len(design) and (np.diff(rows) == 1).all()
+    totals = by_piece @ (design if whole else design.take(rows, axis=0))
+    return squares, below.T @ totals[:count] + totals[count:], sizes
 
 
 class _Slopes(Likelihood):
@@ -84,7 +101,7 @@ class _Slopes(Likelihood):
 
     def __init__(self, cross: Array, counts: Array) -> None:
         super().__init__(cross, counts)
-        self.cross = cross + np.diag(1e-12 * cross.diagonal() + 1e-20 * counts)
+        self.cross = cross + np.diag(1e-20 * counts)
 
     def start(self) -> Array:
         return np.full(len(self.cross), np.sqrt(self.weights.sum() / self.cross.sum()))

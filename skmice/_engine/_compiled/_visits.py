@@ -20,7 +20,7 @@ _NO_FILLS = np.empty(0)
 def kernel_for(plan: Plan, step: Step) -> Kernel | None:
     """Return the kernel of a step that draws one column with nothing to honour but its model."""
     kernel, j = kernel_of(step.method), step.task.targets[0]
-    if kernel is None or step.siblings or step.stratum or j in plan.constraints:
+    if kernel is None or step.sampler or step.siblings or step.stratum or j in plan.constraints:
         return None
     return kernel if len(step.task.targets) == 1 else None
 

@@ -19,7 +19,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from skmice import ChainedImputer
+from skmice import ChainedImputer, SurveyDesign
 from skmice.exceptions import ImputationWarning
 
 ROWS, CLUSTERS, MISSING = 3000, 150, 0.3
@@ -129,6 +129,33 @@ def cluster(study: Study) -> None:
     study.truths["intraclass"] = (intraclass, 0.05)
 
 
+def unequal_chances(study: Study) -> Any:
+    """Add a column that is higher where the weights are, and return those."""
+    heavy = study.rng.random(ROWS) < 0.5
+    weights = np.where(heavy, 4.0, 1.0) * study.rng.uniform(0.8, 1.25, ROWS)
+    study.add("income", 2.0 * heavy + study.table.z + 0.7 * study.noise())
+    study.truths["weighted mean"] = (lambda t: np.average(t.income, weights=weights), 0.06)
+    return weights
+
+
+def weights(study: Study) -> None:
+    study.fit["sample_weight"] = unequal_chances(study)
+
+
+def design(study: Study) -> None:
+    study.table["weight"], study.table["region"] = unequal_chances(study), np.arange(ROWS) % 5
+    study.add("rent", study.table.region % 2 + study.table.z + 0.7 * study.noise())
+    study.settings["design"] = SurveyDesign("weight", "region", study.settings.get("cluster"))
+    study.truths["stratum"] = (lambda t: slope(t.rent, t.region % 2), 0.09)
+
+
+def by(study: Study) -> None:
+    arm = study.table["arm"] = np.arange(ROWS) % 2
+    study.add("gain", 2 * arm * study.table.z + study.noise())
+    study.settings["by"] = "arm"
+    study.truths["interaction"] = (lambda t: slope(t.gain, (t.arm - 0.5) * t.z), 0.14)
+
+
 def where(study: Study) -> None:
     study.fit["where"] = pd.DataFrame({"y": study.gaps["y"] | (study.rng.random(ROWS) < 0.1)})
 
@@ -161,7 +188,8 @@ FAMILIES = {
 }
 # In the order in which they are applied.
 SETTINGS = {
-    **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster, blocks)},
+    **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster)},
+    **{f.__name__: f for f in (weights, design, by, blocks)},
     **{f.__name__: f for f in (where, ignore, container, auto)},
     **FAMILIES,
 }

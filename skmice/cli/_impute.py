@@ -77,6 +77,10 @@ def run(args: Namespace) -> None:
     _report_lost_kinds(table, output)
     _summarise(imputer.imputations_, args, imputer.random_state)
     print_findings(imputer)
+    if imputer.design is not None:
+        print(
+            "Give skmice pool and skmice describe the survey's flags too, or they will not weight."
+        )
     if args.report:
         print(f"Wrote the report to {printable(args.report)}.")
 

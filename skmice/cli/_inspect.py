@@ -11,6 +11,7 @@ from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._model import add_model, build_imputer, modelled_part
 from skmice.cli._output import print_table
+from skmice.cli._survey import in_design
 from skmice.pooling._display import _number
 
 SUMMARY = "show how a file is read and would be imputed"
@@ -35,6 +36,7 @@ def run(args: Namespace) -> None:
         kind = setup.kinds.get(name, "excluded")
         plan = _plan(setup.method.get(name, ""), predictors.get(name, 0)) if series.hasnans else "-"
         plan = "cluster" if name == args.cluster else plan
+        plan = "groups" if name in args.by else "design" if in_design(name, args) else plan
         shown = _TIMES.get(series.dtype.kind, kind) if kind == "numeric" else kind
         rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))
     print(

@@ -13,6 +13,7 @@ from skmice._utils._checks import position_of, warn
 from skmice.chained import ChainedImputer
 from skmice.cli._flags import repeated, whole
 from skmice.cli._output import in_flags, print_table
+from skmice.cli._survey import add_survey, design_of, in_design
 from skmice.methods import get_method
 
 _ID_NAME = re.compile(r"(?i:(.*[_. ])?id)|.*[a-z](Id|ID)|column_1")
@@ -37,6 +38,8 @@ def add_model(parser: ArgumentParser) -> None:
     add("--method", **repeated("[COLUMN=]NAME", "such as bmi=norm; alone, for all other columns"))
     add("--exclude", **repeated("COLUMN", "copy it, but neither impute it nor predict from it"))
     add("--cluster", metavar="COLUMN", help="the groups of two-level data")
+    add("--by", **repeated("COLUMN", "impute within its groups, such as the arms of a trial"))
+    add_survey(parser)
 
 
 def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
@@ -46,7 +49,8 @@ def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
         raise ValueError("--exclude leaves no column.")
     for name, series in kept.items():
         numbered = series.dtype.kind in "iuf" and (series.dropna() % 1 == 0).all()
-        if numbered and name != args.cluster and _ID_NAME.fullmatch(name):
+        named = name == args.cluster or name in args.by or in_design(name, args)
+        if numbered and not named and _ID_NAME.fullmatch(name):
             warn(
                 f"Column {name!r} is used as an amount. If it only names rows, pass "
                 f"{flag('exclude', name)}; if it names groups, {flag('cluster', name)}."
@@ -58,12 +62,14 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
     """Set up the imputer that ``inspect`` shows and ``impute`` runs."""
     names = table.columns.tolist()
     methods = dict(split_setting(text, [*names, *args.exclude]) for text in args.method)
-    for setting, name in [*(("--method", name) for name in methods), ("--cluster", args.cluster)]:
+    named = [*(("--method", x) for x in methods), *(("--by", x) for x in args.by)]
+    for setting, name in [*named, ("--cluster", args.cluster)]:
         if name in args.exclude:
             raise ValueError(f"Column {name!r} is named by both --exclude and {setting}.")
         if name is not None:
             position_of(name, names, setting)
-    imputer = ChainedImputer(cluster=args.cluster, **settings)
+    study: dict[str, Any] = {"design": design_of(args, names), "by": args.by or None}
+    imputer = ChainedImputer(cluster=args.cluster, **study, **settings)
     if None in methods:
         general = methods.pop(None)
         get_method(general)  # a misspelling is an error even if nothing is missing
@@ -73,12 +79,16 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
     return imputer.set_params(method=methods or None)
 
 
-def fit_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> ChainedImputer:
+def fit_imputer(
+    table: pd.DataFrame, args: Namespace, weights: Any = None, **settings: Any
+) -> ChainedImputer:
     """Run the imputer that the flags describe. Its ``random_state`` is the seed to print."""
     seed = secrets.randbelow(10**9) if args.seed is None else args.seed
     run = {"m": args.m, "max_iter": args.sweeps, "n_jobs": args.jobs, "random_state": seed}
     verbose = int(sys.stderr.isatty())
-    return build_imputer(table, args, verbose=verbose, **run, **settings).fit(table)
+    return build_imputer(table, args, verbose=verbose, **run, **settings).fit(
+        table, sample_weight=weights
+    )
 
 
 def print_findings(imputer: ChainedImputer) -> None:

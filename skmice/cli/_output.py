@@ -14,6 +14,8 @@ _FLAGS = {
     "max_iter": "--sweeps",
     "random_state": "--seed",
     "n_jobs": "--jobs",
+    "single_psu": "--single-psu",
+    "replicate_type": "--replicate-type",
 }
 _PARAMETER = re.compile(rf"(?<!')\b({'|'.join(_FLAGS)})\b(?!')")
 

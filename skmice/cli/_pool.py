@@ -3,6 +3,7 @@
 import re
 import sys
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from skmice._table import labels_of, to_frame
 from skmice._table._families import family_of
@@ -10,9 +11,11 @@ from skmice._utils._checks import suggest
 from skmice.cli._completed import SAVED, add_completed, is_saved, read_completed
 from skmice.cli._output import print_table, printable, tell
 from skmice.cli._results import add_output, as_csv, check_output, write_results
+from skmice.cli._survey import add_survey, design_of, in_design
 from skmice.imputations import Imputations
 from skmice.pooling import PoolingClassifier, PoolingRegressor
 from skmice.pooling._estimators._formula import outcome_of
+from skmice.surveys._regression import fit_glm
 
 SUMMARY = "fit a regression to each copy, and pool the results"
 MODELS = ("ols", "logit", "poisson", "gamma")
@@ -27,6 +30,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--model", choices=MODELS, default="ols", help="default: ols")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exponentiate", action="store_true", help="give odds ratios or rate ratios")
+    add_survey(parser)
     add_output(parser)
 
 
@@ -44,13 +48,22 @@ def run(args: Namespace) -> None:
         raise ValueError(f"The outcome {outcome!r} holds categories. Pass --model logit.")
     if values.hasnans:
         tell("note", f"Rows in which {outcome!r} is missing are left out: {values.isna().sum():,}.")
-    estimator = PoolingClassifier if args.model == "logit" else PoolingRegressor
-    model = estimator(args.model, formula=args.formula).fit(imputations)
+    design = design_of(args, labels_of(imputations[0]))
+    model: Any
+    if design is None:
+        estimator = PoolingClassifier if args.model == "logit" else PoolingRegressor
+        model = estimator(args.model, formula=args.formula).fit(imputations)
+    else:
+        model = fit_glm(design, imputations, args.formula, args.model, None)
     table = model.summary(args.level, exponentiate=args.exponentiate)
     notes = [
         f"{args.formula}: {args.model}, {values.count():,} rows, "
         f"{len(imputations)} imputations, {100 * args.level:g}% intervals"
     ]
+    if design is not None:
+        notes.append(
+            f"Standard errors follow the survey's design, with {model.pooled_.dfcom:g} df."
+        )
     if args.model == "logit":
         notes.append(f"The reference level is {outcome} = {model.classes_[0]}.")
     if args.exponentiate:
@@ -70,7 +83,9 @@ def _read(args: Namespace) -> Imputations:
     everything = re.search(r"(?<![\w.`])\.(?![\w.`])", args.formula)
 
     def used(name: str) -> bool:
-        return bool(everything or re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", args.formula))
+        return in_design(name, args) or bool(
+            everything or re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", args.formula)
+        )
 
     return read_completed(args, used)
 

@@ -9,7 +9,7 @@ from skmice._utils._storage import record
 from skmice._utils._types import Label
 from skmice.pooling import PooledResult
 from skmice.surveys import _estimates
-from skmice.surveys._regression import pooled_glm
+from skmice.surveys._regression import fit_glm
 
 
 @record("survey_design")
@@ -143,4 +143,4 @@ class SurveyDesign(DesignColumns):
         PooledResult
             For ``summary()``, contrasts, and joint tests by :func:`~skmice.pooling.d1`.
         """
-        return pooled_glm(self, tables, formula, family, domain)
+        return fit_glm(self, tables, formula, family, domain).pooled_

@@ -8,7 +8,7 @@ import pandas as pd
 from skmice._survey import DesignColumns, design_labels
 from skmice._table._families import family_of
 from skmice._utils._checks import suggest
-from skmice.pooling import PooledResult, PoolingClassifier, PoolingRegressor
+from skmice.pooling import PoolingClassifier, PoolingRegressor
 from skmice.pooling._estimators._base import fit_survey
 from skmice.pooling._estimators._formula import read_formula
 from skmice.pooling._estimators._tables import in_blocks, names_of
@@ -16,10 +16,11 @@ from skmice.summaries._tables import read_tables
 from skmice.surveys._domains import domain_rows, read_survey
 
 
-def pooled_glm(
-    design: DesignColumns, tables: Any, formula: str, family: Any, domain: Any
-) -> PooledResult:
-    """Fit and pool. Rows that lack a column of the model are outside the domain."""
+def fit_glm(design: DesignColumns, tables: Any, formula: str, family: Any, domain: Any) -> Any:
+    """Return a pooling estimator that has ``pooled_``, but cannot predict.
+
+    Rows that lack a column of the model are outside the domain.
+    """
     frames, sample = read_survey(design, tables)
     labels, names = frames[0].columns.tolist(), names_of(frames[0])
     reserved = {str(label) for label in design_labels(design, labels)}
@@ -35,8 +36,8 @@ def pooled_glm(
     if not inside.any(axis=1).all():
         raise ValueError(f"No row has all of {used}. Check the tables.")
     estimator: Any = PoolingRegressor(family, formula=formula)
-    if family_of(stack.series(used[0])) in ("category", "text"):
-        if family != "binomial":
+    if family == "logit" or family_of(stack.series(used[0])) in ("category", "text"):
+        if family not in ("binomial", "logit"):
             raise ValueError(f"The outcome {used[0]!r} holds categories. Pass family='binomial'.")
         codes, levels = stack.codes(used[0])
         held = np.unique(codes[inside.ravel()])
@@ -51,7 +52,7 @@ def pooled_glm(
     fit_survey(estimator, completed, reserved, sample.take(rows), inside[:, rows])
     if isinstance(estimator, PoolingClassifier):  # it saw codes, which keep the levels' order
         estimator.classes_ = np.array(levels, dtype=object)[held]
-    return estimator.pooled_
+    return estimator
 
 
 def _with_column(frame: pd.DataFrame, label: Any, values: Any) -> pd.DataFrame:

@@ -14,6 +14,8 @@ QUICK = [
     ("blocks", "areg"),
     ("container", "auto"),
     ("twins", "pmm"),
+    ("weights", "by"),
+    ("passive", "design"),
 ]
 
 

@@ -59,11 +59,31 @@ cat(jsonlite::toJSON(found, digits = I(15)))
 """
 REPLICATED = "svrepdesign(data = d, weights = ~pw, repweights = '^r[0-9]+', mse = TRUE, {})"
 CASES = {
-    "clusters": ("clus", SurveyDesign("pw", psu="dnum", fpc="fpc"), "svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = d)"),
-    "strata": ("strat", SurveyDesign(strata="stype", fpc="fpc"), "svydesign(~1, strata = ~stype, fpc = ~fpc, data = d)"),
-    "nested": ("strat", SurveyDesign("pw", "h", "p"), "svydesign(~p, strata = ~h, weights = ~pw, data = d, nest = TRUE)"),
-    "jackknife": ("clus", SurveyDesign("pw", replicates=r"r\d+", replicate_type="jk1"), REPLICATED.format("type = 'JK1', scale = 14 / 15")),
-    "fay": ("strat", SurveyDesign("pw", replicates=r"r\d+", replicate_type="brr", fay=0.3), REPLICATED.format("type = 'Fay', rho = 0.3")),
+    "clusters": (
+        "clus",
+        SurveyDesign("pw", psu="dnum", fpc="fpc"),
+        "svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = d)",
+    ),
+    "strata": (
+        "strat",
+        SurveyDesign(strata="stype", fpc="fpc"),
+        "svydesign(~1, strata = ~stype, fpc = ~fpc, data = d)",
+    ),
+    "nested": (
+        "strat",
+        SurveyDesign("pw", "h", "p"),
+        "svydesign(~p, strata = ~h, weights = ~pw, data = d, nest = TRUE)",
+    ),
+    "jackknife": (
+        "clus",
+        SurveyDesign("pw", replicates=r"r\d+", replicate_type="jk1"),
+        REPLICATED.format("type = 'JK1', scale = 14 / 15"),
+    ),
+    "fay": (
+        "strat",
+        SurveyDesign("pw", replicates=r"r\d+", replicate_type="brr", fay=0.3),
+        REPLICATED.format("type = 'Fay', rho = 0.3"),
+    ),
 }
 PACKAGES = "survey", "mitools", "jsonlite"
 
@@ -80,7 +100,7 @@ def completed(schools):
     for name, whole in schools.items():
         gappy = ["api00", "meals", "enroll", "awards"]
         table = whole.assign(**{x: whole[x].mask(rng.random(len(whole)) < 0.2) for x in gappy})
-        predictors = dict.fromkeys(gappy, ["api99", "ell"])
+        predictors = {x: ["api99", "ell"] for x in gappy}
         found[name] = ChainedImputer(3, predictor_matrix=predictors, random_state=0).fit(table)
     return {name: imputer.imputations_ for name, imputer in found.items()}
 
@@ -118,7 +138,9 @@ def test_estimates_and_variances_equal_those_of_r(completed, case, tmp_path):
     described = summaries.describe(tables, "api00", design=design, formatted=False)
     row = described.loc["api00", "", "all", "imputed"]
     np.testing.assert_allclose(
-        row[["mean", "sd", "median"]], [*expected["mean"]["estimate"], *expected["sd"], *expected["median"]], rtol=1e-8
+        row[["mean", "sd", "median"]],
+        [*expected["mean"]["estimate"], *expected["sd"], *expected["median"]],
+        rtol=1e-8,
     )
 
 

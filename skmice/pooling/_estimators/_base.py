@@ -250,6 +250,7 @@ class BasePooling(StoredEstimator, ABC):
         self._coefficients: Coefficients | None = fit_coefficients(
             solver, design, matrices, outcomes, errors, None
         )
+        self._no_gaps = False
         self._keep(outcome, values, matrices[0])
 
     def _store(

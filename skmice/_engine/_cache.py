@@ -67,5 +67,5 @@ class StreamCache:
 
 def _key(job: Job) -> str:
     """Hash all that decides a stream's result."""
-    data = (job.data.values.T, job.data.foreign, job.rows, job.marked, job.init)
+    data = (job.data.values.T, job.data.foreign, job.rows, job.marked, job.init, job.pilot_rows)
     return fingerprint(FORMAT_VERSION, job.plan, data, job.sequential, job.max_donors, job.entropy)

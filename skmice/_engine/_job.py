@@ -30,6 +30,7 @@ class Job:
     normal: list[int]  # the variables that a joint normal law can hold
     watch: Watch
     unknown: tuple[int, ...]  # columns that new rows will never have
+    pilot_rows: int = 0  # if set, each stream learns its start on so many rows of its own choice
 
     @property
     def plain(self) -> bool:

@@ -141,10 +141,10 @@ def probes(watch: Watch, space: TrainingWorkspace) -> Array:
     return found
 
 
-def ladder(watch: Watch) -> list[int]:
+def ladder(watch: Watch, fewest: int = _FEWEST_SWEEPS) -> list[int]:
     """Return the sweeps after which ``max_iter="auto"`` looks at the streams."""
     slowest = watch.rates.max(initial=1e-9)
-    rungs = [min(max(_FEWEST_SWEEPS, math.ceil(math.log(0.01, slowest))), MOST_SWEEPS)]
+    rungs = [min(max(fewest, math.ceil(math.log(0.01, slowest))), MOST_SWEEPS)]
     while rungs[-1] < MOST_SWEEPS:
         rungs.append(min(2 * rungs[-1], MOST_SWEEPS))
     return rungs

@@ -1,6 +1,7 @@
 """Run one stream: start values, sweeps, then the models and draws that are kept."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from skmice._design._training import TrainingWorkspace
 from skmice._engine._compiled._visits import CompiledVisit, compile_visits
 from skmice._engine._events import Events, merge
 from skmice._engine._job import Chain, Job, Stream, pack, unpack
-from skmice._engine._joint_start import draw_jointly, learn_start
+from skmice._engine._joint_start import JointStart, draw_jointly, learn_start
 from skmice._engine._mixing import probes, statistics
 from skmice._engine._output_draws import output_draws
 from skmice._engine._plan import Fitted, Step
@@ -26,7 +27,8 @@ from skmice._protocol._base import traits_of
 from skmice._utils._types import Array
 
 # Each part of a stream has a generator of its own, so that a run can stop and continue.
-_SWEEP, _COMPACT, _CLOSE = range(3)
+_SWEEP, _COMPACT, _CLOSE, _PILOT = range(4)
+_PILOT_SWEEPS = 8
 
 
 def run_stream(
@@ -78,17 +80,27 @@ def start(job: Job, stream: int, earlier: Chain | None = None) -> Training:
         if len(space.gaps[j]):
             seen = space.observed(j)[1]
             starts[j] = seen.take(choose(rng.random(len(space.gaps[j])), len(seen)))
-    if job.start is not None and job.init is None:
+    law = _pilot(job, stream) if job.pilot_rows else job.start
+    if law is not None and job.init is None:
 
         def normal(rows: Array, width: int) -> Array:
             return rng.standard_normal((len(rows), width))
 
-        draw_jointly(job.start, space, starts, plan.starts, normal)
+        draw_jointly(law, space, starts, plan.starts, normal)
     for j, fills in starts.items():
         rows = space.gaps[j] if job.rows is None else job.rows[space.gaps[j]]
         state.put(j, fills if job.init is None else given_or(job.init, rows, j, fills))
     compute_all(state, plan.steps)
     return state
+
+
+def _pilot(job: Job, stream: int) -> JointStart | None:
+    """Run the stream on a sample of the rows, and return the law of that completed table."""
+    rng, data = generator(job.entropy, stream, _PILOT), job.training()
+    rows = np.sort(rng.choice(len(data.values), job.pilot_rows, replace=False))
+    plan, entropy = replace(job.plan, sweeps=_PILOT_SWEEPS), int(rng.integers(2**63))
+    small = replace(job, plan=plan, data=data.take(rows), rows=None, marked=None, entropy=entropy)
+    return run_stream(replace(small, pilot_rows=0), stream).start
 
 
 def check_data(job: Job) -> None:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from skmice._engine._compiled._visits import kernel_for
 from skmice._engine._events import Events, note
 from skmice._engine._job import Chain, Job, Stream
+from skmice._engine._joint_start import affordable
 from skmice._engine._mixing import AUTO, FIXED, JUDGED_STREAMS, Standard, ladder, unmixed
 from skmice._engine._visit._failures import check_attempts
 from skmice._utils._checks import warn
@@ -14,6 +16,10 @@ from skmice._utils._types import Label
 
 Runner = Callable[[Job, list[Chain | None]], list[Stream]]
 _NAMED = 8
+# A large table starts from a pilot run on one row in so many. Its error is that of a smaller
+# sample, differs between streams, and shrinks with each full sweep, so that few are needed.
+_PILOT_SHARE, _SWEEPS_AFTER_PILOT = 10, 3
+_LEAST_PILOT, _PILOT_ROWS_PER_COLUMN = 5000, 50
 
 
 def with_sweeps(job: Job, sweeps: int) -> Job:
@@ -34,13 +40,27 @@ def run_fixed(job: Job, earlier: list[Chain | None], run: Runner) -> tuple[list[
     return streams, _unmixed(job, streams, FIXED) if job.plan.sweeps else set()
 
 
+def _pilot_rows(job: Job) -> int:
+    """Return the rows of a pilot run, or 0 where its normal law would not stand for the chain."""
+    plan, n = job.plan, len(job.data.values if job.rows is None else job.rows)
+    rows, normal = n // _PILOT_SHARE, set(job.normal) - set(job.unknown)
+    if rows < max(_LEAST_PILOT, _PILOT_ROWS_PER_COLUMN * plan.layout.width) or job.init is not None:
+        return 0
+    plain = all(kernel_for(plan, step) for step in plan.steps) and not plan.outcomes
+    seen = 1 - job.watch.missing.max(initial=0.0)
+    known = normal >= set(job.watch.incomplete) and affordable(plan.layout, job.normal, rows)
+    return rows if plain and known and seen * rows >= _LEAST_PILOT / 5 else 0
+
+
 def run_until_mixed(
     job: Job, earlier: list[Chain | None], run: Runner
 ) -> tuple[Job, list[Stream], set[int]]:
     """Lengthen the job until its streams have mixed; return it too."""
-    m, least = len(earlier), job.plan.sweeps
+    m, least = len(earlier), max((chain.mean.shape[1] for chain in earlier if chain), default=0)
+    job = replace(job, pilot_rows=_pilot_rows(job))
+    rungs = ladder(job.watch, _SWEEPS_AFTER_PILOT) if job.pilot_rows else ladder(job.watch)
     chains = earlier + [None] * (JUDGED_STREAMS - m)
-    for sweeps in [rung for rung in ladder(job.watch) if rung >= least] or [least]:
+    for sweeps in [rung for rung in rungs if rung >= least] or [least]:
         job = with_sweeps(job, sweeps)
         streams = run(job, chains)
         check_attempts(stream.attempts for stream in streams)

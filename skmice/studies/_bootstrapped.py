@@ -65,9 +65,9 @@ class Bootstrap(Displayed):
         self.std_error = np.sqrt(self.total.diagonal())
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = msw / msb
-        df = (count + 1 - count * ratio) ** 2 / (
-            (count + 1) ** 2 / (count - 1) + count * ratio**2 / (m - 1)
-        )
+            df = (count + 1 - count * ratio) ** 2 / (
+                (count + 1) ** 2 / (count - 1) + count * ratio**2 / (m - 1)
+            )
         self.df = np.where(unknown, np.nan, np.fmin(np.maximum(df, _LEAST_DF), dfcom))
 
     def conf_int(self, level: float = 0.95) -> Array:

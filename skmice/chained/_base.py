@@ -37,7 +37,7 @@ from skmice._utils._checks import check_choice, check_flag, check_integer
 from skmice._utils._storage import StoredEstimator
 from skmice._utils._types import Label, Table
 from skmice.chained import _results
-from skmice.chained._groups import GroupRuns, run_groups, run_job
+from skmice.chained._groups import GroupRuns, grouped_methods, run_groups, run_job
 from skmice.chained._resume import check_continues, checksum
 from skmice.chained._setup import methods_of, predictor_matrix_of
 from skmice.chained._summary import findings_of
@@ -190,7 +190,10 @@ class BaseImputer(ImputerMixin, StoredEstimator, ABC):
     @property
     def methods_(self) -> dict[Label, Any]:
         """By column: the estimator that ran, its passive expression or function, or ""."""
-        return methods_of(self._fitted().plan, self._server.models)
+        server = self._fitted()
+        if isinstance(server, GroupedServer):
+            return grouped_methods(server)
+        return methods_of(server.plan, server.models)
 
     def _findings(self) -> pd.DataFrame:
         return findings_of(self._fitted().plan.schema.labels, self._events, self._mixed)

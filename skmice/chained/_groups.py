@@ -1,10 +1,11 @@
 """Run the chains of several groups, and put their results together."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -18,8 +19,9 @@ from skmice._engine._plan import Plan
 from skmice._engine._study._routing import GroupedServer, joined
 from skmice._engine._sweeps import run_fixed, run_until_mixed, with_sweeps
 from skmice._planning._study._groups import GroupPlan, in_group
-from skmice._utils._types import Array, Table
+from skmice._utils._types import Array, Label, Table
 from skmice.chained._results import encoded_draws, new_imputations, server_from, traces_of
+from skmice.chained._setup import methods_of
 from skmice.imputations import Imputations
 from skmice.imputations._imputations import contents_of, from_contents
 
@@ -161,3 +163,20 @@ class GroupRuns:
                 for group, job, streams in zip(self.groups, self.jobs, self.streams, strict=True)
             ],
         )
+
+
+def grouped_methods(server: GroupedServer) -> dict[Label, Any]:
+    """Return what fills each column in most groups, with what it chose in each of them."""
+    each = [methods_of(own.plan, own.models) for own in server.servers]
+    found = {}
+    for label in each[0]:
+        kinds = [getattr(own[label], "name", None) for own in each]
+        method = found[label] = each[kinds.index(Counter(kinds).most_common(1)[0][0])][label]
+        told = {
+            name: own[label].explanation_
+            for name, own in zip(server.names, each, strict=True)
+            if hasattr(own[label], "explanation_")
+        }
+        if len(set(told.values())) > 1:
+            method.explanation_ = " | ".join(f"{name}: {text}" for name, text in told.items())
+    return found

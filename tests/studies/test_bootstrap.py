@@ -34,7 +34,9 @@ def test_the_analysis_of_variance_by_hand():
     result = pickle.loads(pickle.dumps(Bootstrap(["a", "b"], estimates)))
     np.testing.assert_allclose(result.total, np.array([[1, -2], [-2, 4]]) * 47 / 6)
     row = result.summary().loc["a"]  # the formula's df are 1.763, below the floor
-    assert [row.estimate, row.df, row.conf_high] == pytest.approx([4, 3, 4 + 3.182446 * (47 / 6) ** 0.5])
+    assert [row.estimate, row.df, row.conf_high] == pytest.approx(
+        [4, 3, 4 + 3.182446 * (47 / 6) ** 0.5]
+    )
     more = Bootstrap(["a"], np.tile(estimates[:, :, :1], (4, 1, 1)))
     msb = 100 / 11
     assert more.df == pytest.approx((13 * msb - 12) ** 2 / (169 * msb**2 / 11 + 12))
@@ -45,7 +47,9 @@ def test_it_finds_the_true_error_where_imputer_and_analyst_disagree():
     y = np.random.default_rng(0).normal(size=200)
     table = pd.DataFrame({"group": np.arange(200.0) // 100, "y": y / y[50:].std()})
     table.loc[:49, "y"] = np.nan
-    imputer = ChainedImputer(100, max_iter=1, method="norm", predictor_matrix={"y": []}, random_state=0)
+    imputer = ChainedImputer(
+        100, max_iter=1, method="norm", predictor_matrix={"y": []}, random_state=0
+    )
     rubin = summaries.mean(imputer.fit(table).imputations_, "y", by="group")
     assert rubin["std_error"].iloc[0] == pytest.approx(0.129, rel=0.1)
     result = run(imputer, table, lambda t: t.y[t.group == 0].mean(), 250)
@@ -55,7 +59,9 @@ def test_it_finds_the_true_error_where_imputer_and_analyst_disagree():
 @pytest.mark.slow
 def test_a_surveys_bootstrap_has_the_designs_variance():
     table = nested(size=3)[0].query("p < 2")
-    result = run(ChainedImputer(max_iter=0, design=NESTED, method=""), table, lambda t: t.w @ t.y, 200)
+    result = run(
+        ChainedImputer(max_iter=0, design=NESTED, method=""), table, lambda t: t.w @ t.y, 200
+    )
     expected = NESTED.total([table] * 2, "y").iloc[0]
     assert result.std_error == pytest.approx(expected.std_error, rel=0.15)
     assert result.estimate == pytest.approx(expected.estimate, abs=0.25 * expected.std_error)

@@ -23,7 +23,9 @@ def classes(n=600):
     x = rng.normal(size=n)
     scores = np.column_stack([0 * x, x, -x]) + rng.gumbel(size=(n, 3))
     kind = pd.Categorical.from_codes(scores.argmax(axis=1), ["none", "high", "low"])
-    return pd.DataFrame({"x": x, "kind": kind, "w": rng.integers(1, 5, n), "y": rng.gamma(2, np.exp(x / 2))})
+    return pd.DataFrame(
+        {"x": x, "kind": kind, "w": rng.integers(1, 5, n), "y": rng.gamma(2, np.exp(x / 2))}
+    )
 
 
 @pytest.mark.parametrize(("rule", "extra"), [("certainty", 0), ("center", (20 - 31 / 3) ** 2)])
@@ -113,7 +115,10 @@ def test_weights_reach_the_imputer_and_the_fits_alone_or_routed(model):
     scaled = PoolingRegressor(model, random_state=0).fit(X, y, sample_weight=w * 1e4)
     assert_allclose(scaled.predict(X), alone.predict(X))
     with config_context(enable_metadata_routing=True):
-        steps = ChainedImputer(output="pooling", duplicates="same", random_state=0), PoolingRegressor(model)
+        steps = (
+            ChainedImputer(output="pooling", duplicates="same", random_state=0),
+            PoolingRegressor(model),
+        )
         pipeline = make_pipeline(*(step.set_fit_request(sample_weight=True) for step in steps))
         assert_allclose(pipeline.fit(X, y, sample_weight=w).predict(X), alone.predict(X))
 
@@ -141,8 +146,16 @@ def test_describe_weights_its_figures_but_not_its_counts():
         (lambda t: NESTED.glm([t, t], "yy ~ w"), "Did you mean 'y'"),
         (lambda t: NESTED.glm([t, t], "y ~ w", family=Ridge()), "family must be"),
         (lambda t: PoolingRegressor(cov_type="HC3").fit(t[["p"]], t.y, sample_weight=t.w), "HC3"),
-        (lambda t: PoolingRegressor(KNeighborsRegressor()).fit(t[["p"]], t.y, sample_weight=t.w), "takes no sample_weight"),
-        (lambda t: SurveyDesign("w", replicates="a|b", replicate_type="brr").mean([t.assign(w=t.w * 99, a=1, b=1)] * 2, "y"), "whole weight"),
+        (
+            lambda t: PoolingRegressor(KNeighborsRegressor()).fit(t[["p"]], t.y, sample_weight=t.w),
+            "takes no sample_weight",
+        ),
+        (
+            lambda t: SurveyDesign("w", replicates="a|b", replicate_type="brr").mean(
+                [t.assign(w=t.w * 99, a=1, b=1)] * 2, "y"
+            ),
+            "whole weight",
+        ),
     ],
 )
 def test_a_mistake_is_named(call, message):

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from skmice import ChainedImputer, PoolingRegressor
+from skmice import ChainedImputer, PoolingRegressor, pool
 from skmice.exceptions import ImputationWarning
 from skmice.persistence import load_model, save_model
 from tests.tables import mixed, with_gaps
@@ -131,3 +131,23 @@ def test_a_row_without_a_known_group_is_refused():
         imputer.transform(table.assign(arm=gap.fillna(5)))
     with pytest.raises(ValueError, match="Row 0 is in a group that fit did not see"):
         imputer.transform_records({"arm": 5, "x": 1})
+
+
+def test_each_group_chooses_its_own_automatic_model():
+    table = trial(1000)
+    table["y"] += 2 * table.arm * table.x**2
+    imputer = ChainedImputer(1, max_iter=1, by="arm", method="auto", random_state=0).fit(table)
+    first, second = imputer.summary().loc["y", "chosen"].split(" | ")
+    assert first == "arm = 0: linear"
+    assert second.startswith("arm = 1:") and "x squared" in second
+
+
+def test_an_analysis_is_followed_within_groups_and_refuses_weights():
+    rng, arm = np.random.default_rng(0), np.arange(4000) % 2
+    x, noise = rng.normal(size=(2, 4000))
+    table = pd.DataFrame({"arm": arm, "x": x, "y": x + arm * x**2 + noise})
+    table["x"] = table.x.mask(rng.random(4000) < 0.3)
+    imputer = ChainedImputer(2, by="arm", analysis="y ~ arm * (x + I(x**2))", random_state=0)
+    assert pool(imputer.fit(table)).estimate[-1] == pytest.approx(1, abs=0.08)
+    with pytest.raises(ValueError, match="analysis is a model without weights"):
+        imputer.fit(table, sample_weight=1 + np.arange(4000) % 3)

@@ -94,6 +94,12 @@ class GroupedServer(Server):
     def recodings(self) -> list[Recoding]:
         return [Recoding(self.plan.schema, own.plan.schema) for own in self.servers]
 
+    @property
+    def names(self) -> list[str]:
+        columns = [self.plan.schema.columns[j] for j in self.by]
+        levels = ([c.levels[x] for c, x in zip(columns, key, strict=True)] for key in self.keys)
+        return [group_name([c.label for c in columns], own) for own in levels]
+
     @lazy
     def _numbers(self) -> dict[tuple[int, ...], int]:
         return {tuple(key): k for k, key in enumerate(self.keys)}
@@ -109,18 +115,14 @@ class GroupedServer(Server):
         return groups
 
     def _refusal(self, data: Encoded, row: int, cell: Callable[[int, int], Any] | None) -> str:
-        columns = [self.plan.schema.columns[j] for j in self.by]
-        labels = [column.label for column in columns]
-        for label in np.array(labels, dtype=object)[data.missing()[row, self.by]]:
+        labels, gaps = [self.plan.schema.labels[j] for j in self.by], data.missing()[row, self.by]
+        if gaps.any():
+            label = labels[gaps.argmax()]
             return f"The by column {label!r} has a gap in row {row}. Give every row its group."
-        known = [
-            group_name(labels, [c.levels[code] for c, code in zip(columns, key, strict=True)])
-            for key in self.keys[:_LISTED]
-        ]
         name = "" if cell is None else f" ({group_name(labels, [cell(row, j) for j in self.by])})"
         return (
             f"Row {row} is in a group that fit did not see{name}, so no model serves it. Refit "
-            f"with rows of that group, or recode it as one of: {'; '.join(known)}"
+            f"with rows of that group, or recode it as one of: {'; '.join(self.names[:_LISTED])}"
             f"{'; ...' if len(self.keys) > _LISTED else '.'}"
         )
 

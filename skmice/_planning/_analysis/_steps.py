@@ -68,10 +68,10 @@ def cast_of(assignment: Assignment, depends: Dependencies) -> Cast:
 
 def _check_settings(dataset: TrainingData) -> None:
     settings = dataset.settings
-    if settings.design is not None or dataset.roles.weight is not None:
+    if settings.design is not None or dataset.weight is not None:
         raise ValueError(
             "analysis is a model without weights, which need not hold in a weighted sample. Leave "
-            "out analysis, or leave out the design and add its columns to the analysis."
+            "out analysis, or leave out the weights or design and add those columns to the analysis."
         )
     if dataset.cluster_columns:
         raise ValueError(

@@ -77,7 +77,9 @@ def load(name):
         return mixed().iloc[:5_000]
     if name == "clustered":
         return clustered(int(rows))
-    from skmice.datasets import load_mice_dataset
+    from skmice.datasets import load_mice_dataset, load_penguins
 
+    if name == "penguins":
+        return load_penguins()
     table = load_mice_dataset(name)
     return table[["school", "popular", "sex", "texp"]] if name == "popmis" else table

@@ -6,20 +6,28 @@ import os
 import platform
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
 
 from benchmarks.speed import jobs
-from benchmarks.speed.floor import machine_rates, sweep_floor
-from benchmarks.speed.measure import measure
-from benchmarks.speed.report import write_report
-from benchmarks.workloads import load
+from benchmarks.speed.measure import compare
+from benchmarks.speed.release import unpack_release
+from benchmarks.speed.report import table_of, write_report
 
 RESULTS = Path(__file__).parents[1] / "results" / "speed.json"
-COMPARISONS = {"sweeps": jobs.sweeps(), "methods": jobs.methods(), "serving": jobs.serving()}
-PARTS = [*COMPARISONS, "growth", "workers", "floor", "registry"]
+USUAL = [
+    "sweeps",
+    "nearby",
+    "areg",
+    "serving",
+    "converged",
+    "python",
+    "methods",
+    "workers",
+    "growth",
+]
+PARTS = [*USUAL, "registry"]
 
 
 def processor() -> str:
@@ -39,45 +47,24 @@ def machine() -> str:
     )
 
 
-def compare(comparison: jobs.Comparison) -> dict[str, Any]:
-    """Time our job and then its peers, so that a ratio comes from one run."""
-    ours = measure(comparison.ours)
-    peers = [{**measure(job), "target": target} for job, target in comparison.peers]
-    return {"ours": ours, "peers": peers}
-
-
-def entries(part: str) -> dict[str, Any]:
-    """Return a part's measurements by name, not yet made."""
-    if part in COMPARISONS:
-        return {c.name: lambda c=c: compare(c) for c in COMPARISONS[part]}
-    if part == "registry":
-        return {"registry": lambda: measure(jobs.REGISTRY)}
-    if part == "floor":
-        return {"floor": floors}
-    pairs, memory = (jobs.growth(), True) if part == "growth" else (jobs.workers(), False)
-    return {k: lambda v=v: [measure(job, memory=memory) for job in v] for k, v in pairs.items()}
-
-
-def floors() -> dict[str, Any]:
-    rates, names = machine_rates(), ("tall", "wide", "mixed", "registry-tenth", "registry")
-    return {**rates, "seconds": {name: sweep_floor(load(name), rates) for name in names}}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last"
+    )
     parser.add_argument("--only", help="a pattern for the rows to run, such as 'small|boys'")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown parts {sorted(unknown)}; choose from {PARTS}")
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
-    if results.get("machine") != machine():  # figures of two machines do not belong in one table
-        results = {"machine": machine()}
-    for part in arguments.parts or PARTS:
-        for name, run in entries(part).items():
+    unpack_release()
+    for part in arguments.parts or USUAL:
+        for name, comparison in getattr(jobs, part)().items():
             if re.search(arguments.only or "", name):
-                results.setdefault(part, {})[name] = run()
+                timed = compare(comparison, memory=part == "growth")
+                results.setdefault(part, {})[name] = {"machine": machine(), "jobs": timed}
                 RESULTS.write_text(json.dumps(results, indent=1) + "\n")
+        print(f"\n{part}\n{table_of(part, results).to_string(index=False)}", flush=True)
     write_report(results)
 
 

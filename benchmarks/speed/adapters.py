@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.jobs import REGISTRY, Job
+from benchmarks.speed.jobs import Job
 
 Call = Callable[[], object]
 
@@ -24,25 +24,30 @@ def _imputer(job: Job) -> Any:
 
     if job.method == "areg":
         return AregImputer(job.m, burnin=job.sweeps - 1, random_state=0)
-    settings: dict[str, Any] = {"method": job.method, "verbose": job == REGISTRY}
+    settings: dict[str, Any] = {
+        "method": job.method,
+        "max_iter": "auto" if job.auto else job.sweeps,
+    }
+    if "mean" in job.task:
+        settings["output"] = "mean"
     if codes := two_level_codes(job):
         settings.update(cluster="school", method={"popular": job.method})
         settings["predictor_matrix"] = {"popular": codes}
     elif job.workload.startswith("clustered"):
         settings.update(cluster="school", method={"y": job.method})
-    return ChainedImputer(job.m, max_iter=job.sweeps, n_jobs=job.n_jobs, random_state=0, **settings)
+    return ChainedImputer(job.m, n_jobs=job.n_jobs, random_state=0, **settings)
 
 
 def _serve(imputer: Any, table: pd.DataFrame, job: Job) -> Call:
     """Each call transforms the next of the table's first 200 rows."""
-    data = table.to_numpy() if job.task == "one array row" else table
+    data = table.to_numpy() if "array" in job.task else table
     imputer.fit(data)
     rows = itertools.cycle([data[i : i + 1] for i in range(200)])
     return lambda: imputer.transform(next(rows))
 
 
 def skmice(table: pd.DataFrame, job: Job) -> Call:
-    if job.task == "fit":
+    if job.task.endswith("fit"):
         return lambda: _imputer(job).fit(table)
     if job.task == "ampute":
         from skmice import Ampute
@@ -102,6 +107,7 @@ def miceforest(table: pd.DataFrame, job: Job) -> Call:
 # peer: its adapter and its distribution
 ADAPTERS = {
     "skmice": (skmice, "skmice"),
+    "release": (skmice, "skmice"),
     "IterativeImputer": (iterative_imputer, "scikit-learn"),
     "pystatistics": (pystatistics, "pystatistics"),
     "statsmodels": (statsmodels, "statsmodels"),

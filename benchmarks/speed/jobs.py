@@ -1,6 +1,7 @@
 """What is timed: a workload, a peer, and how much work is asked of it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -12,96 +13,104 @@ class Job:
     m: int = 1
     sweeps: int = 1
     method: str | None = None
-    task: str = "fit"  # or "transform", "ampute", "one frame row", "one array row"
+    task: str = "fit"  # or "whole fit", "transform", "ampute", or a task that ends in "row"
+    auto: bool = False  # max_iter="auto" in place of the sweeps
     n_jobs: int = 1
     timeout: float = 900
-    budget: float = 8  # a run is repeated until this many seconds are spent
+    budget: float = 2  # a run is repeated until this many seconds are spent
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Our job, and the peers' jobs with the ratio that is aimed at, if any."""
-
-    name: str
-    ours: Job
-    peers: list[tuple[Job, float | None]]
-
-
-# workload: our streams, pystatistics's streams and sweeps, R's, and the two targets
+# Our job, then those that it is compared with. A job for the peer "release" runs in turns with it.
+Comparison = list[Job]
+# workload: our streams, then the streams and sweeps of pystatistics and of R
 _SWEEPS = {
-    "small": (5, (5, 5), (5, 5), 25, 2.5),
-    "boys": (5, (5, 5), (5, 5), 25, 35),
-    "tall": (5, (1, 5), (1, 1), 50, 5),
-    "wide": (5, (1, 5), (1, 1), 200, 6),
-    "mixed": (5, (1, 3), (1, 1), 80, 16),
-    "registry-tenth": (2, (1, 3), (1, 1), 120, 10),
+    "small": (5, (5, 5), (5, 5)),
+    "boys": (5, (5, 5), (5, 5)),
+    "tall": (2, (1, 2), (1, 1)),
+    "wide": (2, (1, 1), (1, 1)),
+    "mixed": (2, (1, 1), (1, 1)),
+    "registry-tenth": (1, (1, 1), (1, 1)),
 }
-_CATEGORICAL = ("mixed", "boys")
 
 
-def sweeps() -> list[Comparison]:
+def _with_release(job: Job) -> Comparison:
+    return [job, replace(job, peer="release")]
+
+
+def sweeps() -> dict[str, Comparison]:
     """The default methods on each workload."""
-    found = []
-    for name, (m, python, r, r_target, python_target) in _SWEEPS.items():
-        peers: list[tuple[Job, float | None]] = [
-            (Job(name, "R mice", *r, budget=15), r_target),
-            (Job(name, "pystatistics", *python), python_target),
+    return {
+        name: [
+            *_with_release(Job(name, m=m, sweeps=5)),
+            Job(name, "R mice", *r),
+            Job(name, "pystatistics", *python),
         ]
-        others = [] if name in _CATEGORICAL else ["IterativeImputer", "statsmodels"]
-        count = 5 if name in ("small", "boys") else 1
-        peers += [
-            (Job(name, peer, 1, count, timeout=45, budget=3), None)
-            for peer in [*others, "miceforest"]
-        ]
-        found.append(Comparison(name, Job(name, m=m, sweeps=5), peers))
-    return found
+        for name, (m, python, r) in _SWEEPS.items()
+    }
 
 
-def methods() -> list[Comparison]:
+def nearby() -> dict[str, Comparison]:
+    """Shapes near those of ``sweeps``, on which no kernel was tuned."""
+    names = ("small:300", "small:5000", "tall:30000", "wide:2000", "mixed:3000", "penguins")
+    return {name: _with_release(Job(name, m=5, sweeps=5, budget=1)) for name in names}
+
+
+def python() -> dict[str, Comparison]:
+    """Other Python imputers, on the table that they all finish soon."""
+    peers = ("IterativeImputer", "statsmodels", "miceforest")
+    return {"small": [Job("small", m=5, sweeps=5), *(Job("small", x, 1, 5) for x in peers)]}
+
+
+def methods() -> dict[str, Comparison]:
     """Other methods beside R's, with the same streams and sweeps."""
-    single = {"cart": 5, "rf": 1, "midastouch": 5, "lasso.norm": 5}
-    two_level = {"2l.norm": 10, "2l.lmer": 5, "2l.pan": 1}
-    jobs = [(Job("small", m=1, sweeps=5, method=k, budget=3), v) for k, v in single.items()]
-    jobs += [(Job("popmis", m=5, sweeps=2, method=k, budget=3), v) for k, v in two_level.items()]
-    found = [
-        Comparison(f"{job.method} on {job.workload}", job, [(replace(job, peer="R mice"), target)])
-        for job, target in jobs
-    ]
-    areg = Job("mixed-head", sweeps=5, method="areg", budget=3)
-    return [
-        *found,
-        Comparison("AregImputer on mixed-head", areg, [(replace(areg, peer="Hmisc"), 50)]),
-    ]
+    jobs = [Job("small", sweeps=5, method=k) for k in ("cart", "rf", "midastouch", "lasso.norm")]
+    jobs += [Job("popmis", m=5, sweeps=2, method=k) for k in ("2l.norm", "2l.lmer", "2l.pan")]
+    return {f"{j.method} on {j.workload}": [j, replace(j, peer="R mice")] for j in jobs}
 
 
-def serving() -> list[Comparison]:
+def areg() -> dict[str, Comparison]:
+    jobs = [Job(name, sweeps=5, method="areg") for name in ("small", "mixed-head")]
+    return {job.workload: [*_with_release(job), replace(job, peer="Hmisc")] for job in jobs}
+
+
+def serving() -> dict[str, Comparison]:
     """``transform`` of one row."""
-    jobs = [Job("serving", m=5, sweeps=5, task=f"one {kind} row") for kind in ("frame", "array")]
-    return [Comparison(job.task, job, [(replace(job, peer="IterativeImputer"), 3)]) for job in jobs]
+    jobs = [Job("serving", m=5, sweeps=5, task=f"one {kind} row") for kind in ("array", "frame")]
+    jobs.append(Job("serving", m=20, sweeps=5, task="the mean of 20, one array row"))
+    return {j.task: [*_with_release(j), replace(j, peer="IterativeImputer")] for j in jobs}
 
 
-def growth() -> dict[str, tuple[Job, Job]]:
-    """Jobs, and the same with more rows or clusters."""
-    tall = Job("tall", m=2, sweeps=5, budget=3)
-    areg = Job("mixed:5000", sweeps=5, method="areg", budget=3)
+def _converged(workload: str, m: int, **settings: Any) -> dict[str, Comparison]:
+    job = Job(workload, m=m, sweeps=10, task="whole fit", budget=0, **settings)
+    return {workload: [replace(job, auto=True), replace(job, peer="release")]}
+
+
+def converged() -> dict[str, Comparison]:
+    """``max_iter="auto"`` beside the release's 10 sweeps."""
+    return _converged("registry-tenth", 5)
+
+
+def registry() -> dict[str, Comparison]:
+    """The same for the registry job, which takes over an hour."""
+    return _converged("registry", 20, n_jobs=2, timeout=7200)
+
+
+def growth() -> dict[str, Comparison]:
+    """Jobs, and the same with ten times the rows."""
+    tall = Job("tall", sweeps=5)
+    areg = Job("mixed:5000", sweeps=5, method="areg")
     pairs = {
-        f"{task}, tall": (
-            replace(tall, task=task),
-            replace(tall, task=task, workload="tall:1000000"),
-        )
+        f"{task}, tall": [replace(tall, task=task, workload=x) for x in ("tall", "tall:1000000")]
         for task in ("fit", "transform", "ampute")
     }
-    pairs["AregImputer, mixed"] = areg, replace(areg, workload="mixed:50000")
+    pairs["AregImputer, mixed"] = [areg, replace(areg, workload="mixed:50000")]
     for method in ("2l.pmm", "2l.lmer", "2l.norm"):
         few = Job("clustered:100", sweeps=2, method=method, budget=1)
-        pairs[f"{method}, clustered"] = few, replace(few, workload="clustered:10000")
+        pairs[f"{method}, clustered"] = [few, replace(few, workload="clustered:1000")]
     return pairs
 
 
-def workers() -> dict[str, tuple[Job, Job]]:
-    """Jobs on one core and on two."""
-    jobs = [Job(name, m=10, sweeps=5, budget=15) for name in ("small", "tall", "mixed")]
-    return {job.workload: (job, replace(job, n_jobs=2)) for job in jobs}
-
-
-REGISTRY = Job("registry", m=20, sweeps=10, n_jobs=2, timeout=7200, budget=0)
+def workers() -> dict[str, Comparison]:
+    """Jobs on two cores and on one."""
+    jobs = [Job(name, m=10, sweeps=5) for name in ("tall", "mixed")]
+    return {job.workload: [replace(job, n_jobs=2), job] for job in jobs}

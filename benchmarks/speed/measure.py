@@ -12,8 +12,9 @@ from typing import Any
 
 import psutil
 
-from benchmarks.speed.jobs import Job
+from benchmarks.speed.jobs import Comparison, Job
 
+_TURNS = 2
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -53,7 +54,7 @@ def _watch(process: subprocess.Popen[str], timeout: float) -> tuple[str | None, 
 
 
 def measure(job: Job, *, memory: bool = False) -> dict[str, Any]:
-    """Return the job with its median ``seconds``, or a ``status`` that says why it has none."""
+    """Return the job with its ``runs``, or a ``status`` that says why it has none."""
     process = _start(job, memory)
     output, peak = _watch(process, job.timeout)
     if output is None:
@@ -62,8 +63,21 @@ def measure(job: Job, *, memory: bool = False) -> dict[str, Any]:
         result = {"status": "failed"}
     else:
         result = json.loads(output.splitlines()[-1])
-    if "runs" in result:
-        units = job.m * job.sweeps if job.task == "fit" else 1
-        result.update(seconds=statistics.median(result["runs"]) / units, resident=peak)
-    print(job.workload, job.method or job.task, job.peer, result.get("seconds", result), flush=True)
-    return {**vars(job), **result}
+    if job.peer == "skmice" and "runs" not in result:
+        raise SystemExit(f"skmice could not be timed on {job.workload}: {result['status']}.")
+    return {**vars(job), **result, "resident": peak}
+
+
+def compare(jobs: Comparison, *, memory: bool = False) -> list[dict[str, Any]]:
+    """Time some jobs. The checkout and the release take turns, so that both meet the same noise."""
+    paired = jobs[1].peer == "release" and jobs[0].budget > 0
+    first = [measure(job, memory=memory) for job in jobs[:2]]
+    for _ in range(_TURNS - 1 if paired else 0):
+        for job, result in zip(jobs, first, strict=False):
+            result["runs"] += measure(job)["runs"]
+    results = first + [measure(job) for job in jobs[2:]]
+    for job, result in zip(jobs, results, strict=True):
+        if runs := result.pop("runs", None):
+            units = job.m * job.sweeps if job.task == "fit" else 1
+            result.update(seconds=statistics.median(runs) / units, runs=len(runs))
+    return results

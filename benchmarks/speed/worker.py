@@ -1,6 +1,8 @@
 """Time one job in a process of its own, and print the result as JSON."""
 
+import importlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,9 +17,11 @@ import pandas as pd
 
 from benchmarks.speed.adapters import ADAPTERS, Call, two_level_codes
 from benchmarks.speed.jobs import Job
+from benchmarks.speed.release import RELEASE, ROOT
 from benchmarks.workloads import load
 
-MOST_RUNS = 9
+MOST_RUNS = 50
+RSCRIPT = os.environ.get("RSCRIPT", "Rscript")
 R_PACKAGES = {"R mice": "mice", "Hmisc": "Hmisc"}
 
 
@@ -40,10 +44,23 @@ def _allocated(call: Call) -> int:
     return peak
 
 
+def _checked_version(peer: str) -> str:
+    """Refuse to time another skmice than the one that is meant, or one without its kernels."""
+    import skmice
+
+    folder = RELEASE if peer == "release" else ROOT
+    if Path(skmice.__file__).parents[1] != folder:
+        raise SystemExit(f"skmice was imported from {skmice.__file__}, and not from {folder}.")
+    if peer != "release" and importlib.import_module("skmice._kernels").core is None:
+        raise SystemExit("The kernels are not in use. Install the checkout with a C compiler.")
+    return skmice.__version__ if peer == "release" else ""
+
+
 def time_python(table: pd.DataFrame, job: Job, memory: bool) -> dict[str, Any]:
     """Warm up on a corner of the table, or with workers on all of it, then time the job."""
     adapter, distribution = ADAPTERS[job.peer]
-    version = metadata.version(distribution)
+    ours = distribution == "skmice"
+    version = _checked_version(job.peer) if ours else metadata.version(distribution)
     warm = table if job.n_jobs > 1 and job.budget else table.iloc[:2000, :20]
     adapter(warm, job)()
     call = adapter(table, job)
@@ -65,19 +82,22 @@ def time_r(table: pd.DataFrame, job: Job) -> dict[str, Any]:
         "most_runs": MOST_RUNS,
     }
     probe = f"library(jsonlite); library({settings['package']})"
-    if subprocess.run(["Rscript", "-e", probe], capture_output=True).returncode:
+    if subprocess.run([RSCRIPT, "-e", probe], capture_output=True).returncode:
         raise ImportError(settings["package"])
     with tempfile.TemporaryDirectory() as folder:
         data, described = Path(folder, "data.csv"), Path(folder, "job.json")
         table.to_csv(data, index=False)
         described.write_text(json.dumps(settings))
-        command = ["Rscript", Path(__file__).with_name("peers.R"), data, described]
+        command = [RSCRIPT, Path(__file__).with_name("peers.R"), data, described]
         return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
 
 
 def main(described: str, memory: str) -> None:
     warnings.simplefilter("ignore")
     job = Job(**json.loads(described))
+    if job.peer == "release":
+        sys.path.insert(0, str(RELEASE))
+        os.environ["PYTHONPATH"] = str(RELEASE)  # for its workers
     try:
         table = load(job.workload)
         in_r = job.peer in R_PACKAGES

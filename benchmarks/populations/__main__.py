@@ -104,8 +104,8 @@ def distance(table: str, imputer: str, replications: int) -> pd.DataFrame:
 
 
 STUDIES: dict[str, tuple[Any, list[str], int]] = {
-    "coverage": (coverage, ["complete", "defaults", "auto"], 300),
-    "distance": (distance, ["auto", "defaults", "R pmm", "R cart", "R rf", "miceforest"], 20),
+    "coverage": (coverage, ["complete", "defaults", "auto"], 200),
+    "distance": (distance, ["auto", "defaults", "R pmm", "R cart", "R rf", "miceforest"], 10),
 }
 
 

@@ -71,6 +71,13 @@ def slope(table: Columns) -> Fit:
     return _regression(table["y"], slope=table["x"])
 
 
+def mean_and_robust_slope(table: Columns) -> Fit:
+    x, y = table["x"] - table["x"].mean(), table["y"] - table["y"].mean()
+    found, n = x @ y / (x @ x), len(x)
+    variance = np.sum((x * (y - found * x)) ** 2) / (x @ x) ** 2 * n / (n - 2)
+    return _joined(mean(table), ({"slope": found}, [variance], n - 2))
+
+
 def slope_and_value_error(table: Columns) -> Fit:
     errors = table["x"] - table["hidden"]
     error = np.sqrt(np.sum(errors**2) / max(np.count_nonzero(errors), 1))

@@ -48,6 +48,8 @@ class Cell:
         imputer = skmice.ChainedImputer(m=self.m, max_iter=SCENARIOS[self.scenario].sweeps)
         if self.method == "defaults":
             return imputer
+        if self.method == "auto" and self.scenario == "six-columns":
+            return imputer.set_params(method="auto")
         options = dict(self.options)
         if "formula" in options:
             imputer.set_params(formulas={target: f"{target} ~ {options.pop('formula')}"})
@@ -141,7 +143,18 @@ def _lasso() -> Iterator[Cell]:
         yield from _both(scenario, *methods, options={"nfolds": 3}, r="nfolds = 3")
 
 
+def _auto() -> Iterator[Cell]:
+    for scenario in SCENARIOS:
+        if scenario not in ("shifted-normal", "shifted-binary", "self-selected"):  # not at random
+            yield Cell(scenario, "auto")
+    for scenario in ("heavy-tails", "skewed-errors", "growing-spread", "gamma", "sine", "n-50"):
+        yield from _ours(scenario, "pmm")
+    yield from _ours("poisson", "pmm")
+    yield from _ours("parabola", "pmm")
+
+
 SECTIONS = {
+    "auto": [*_auto()],
     "weak-spots": [*_weak_spots()],
     "right-models": [*_right_models()],
     "published": [*_published()],

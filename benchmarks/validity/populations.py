@@ -31,6 +31,26 @@ def line(rng: Rng, n: int, slope: float = 1.0, unit: float = 1.0) -> pd.DataFram
     return pd.DataFrame({"x": x, "y": (slope * x + noise) * unit})
 
 
+def line_with_errors(rng: Rng, n: int, kind: str) -> pd.DataFrame:
+    x = rng.normal(size=n)
+    errors = {
+        "heavy-tails": rng.standard_t(4, n),
+        "skewed-errors": rng.exponential(size=n) - 1,
+        "growing-spread": np.exp(0.3 * x) * rng.normal(size=n),
+    }
+    return pd.DataFrame({"x": x, "y": x + errors[kind]})
+
+
+def gamma(rng: Rng, n: int) -> pd.DataFrame:
+    x = rng.normal(size=n)
+    return pd.DataFrame({"x": x, "y": rng.gamma(2, np.exp(0.5 * x) / 2)})
+
+
+def sine(rng: Rng, n: int) -> pd.DataFrame:
+    x, noise = rng.normal(size=(2, n))
+    return pd.DataFrame({"x": x, "y": 2 * np.sin(1.5 * x) + noise})
+
+
 def line_with_copy(rng: Rng, n: int) -> pd.DataFrame:
     """Keep the true x, hidden from the imputers, to measure the error of the imputed values."""
     return line(rng, n).assign(hidden=lambda table: table["x"])

@@ -39,11 +39,11 @@ class Scenario:
         return {term: census[term] if v is None else v for term, v in self.truth.items()}
 
 
-def lose(target: str, cause: str | None = None) -> Callable[..., pd.DataFrame]:
-    """Lose a value with probability expit(cause), or one half."""
+def lose(target: str, cause: str | None = None, shift: float = 0.0) -> Callable[..., pd.DataFrame]:
+    """Lose a value with probability expit(cause + shift), or one half."""
 
     def ampute(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-        risk = 0.5 if cause is None else expit(table[cause].to_numpy())
+        risk = 0.5 if cause is None else expit(table[cause].to_numpy() + shift)
         column, lost = table[target], rng.random(len(table)) < risk
         table[target] = (
             np.where(lost, np.nan, column) if column.dtype == float else column.mask(lost)
@@ -133,6 +133,27 @@ SCENARIOS = {
         | {"share_grade_c": None, "share_group_b": None},
         sweeps=5,
     ),
+    **{
+        name: Scenario(
+            partial(populations.line_with_errors, kind=name),
+            500,
+            lose("y", "x"),
+            analyses.mean_and_robust_slope,
+            {"mean": 0.0, "slope": 1.0},
+        )
+        for name in ("heavy-tails", "skewed-errors", "growing-spread")
+    },
+    "n-50": Scenario(
+        populations.line,
+        50,
+        lose("y", "x"),
+        analyses.mean_and_robust_slope,
+        {"mean": 0.0, "slope": 1.0},
+    ),
+    "gamma": Scenario(
+        populations.gamma, 400, lose("y", "x", -0.7), analyses.mean, {"mean": np.exp(0.125)}
+    ),
+    "sine": Scenario(populations.sine, 400, lose("y", "x", -0.7), analyses.mean, {"mean": 0.0}),
     "skewed": Scenario(
         populations.skewed,
         300,

@@ -9,7 +9,7 @@ import numpy as np
 from skmice._numerics._noise import StreamNoise
 from skmice._protocol._context import DrawContext, FitContext, view_of
 from skmice._utils._types import Array, Model
-from skmice.methods._adaptive._routes import ROUTES, Tree
+from skmice.methods._adaptive._routes import ROUTES
 
 _LEAST_ROWS, _MOST_HELD_OUT = 60, 600
 _TRAINING_CELLS, _LEAST_TRAINING = 40_000, 600
@@ -17,8 +17,6 @@ _DRAWS = 8
 # A rival must be ahead by so many standard errors, since only the model extrapolates.
 _LEAD = 2.0
 _HEAVIEST = 3.0
-# The held-out rows already cost a tree a third of its data, so it is not resampled as well.
-_ON_TRIAL = {**ROUTES, "tree": Tree(proper=False)}
 
 
 def choose_route(context: FitContext, form: Model, names: list[str]) -> Model:
@@ -67,7 +65,7 @@ def _likeness(context: FitContext, held_out: FitContext) -> Array:
 
 def _scores(name: str, training: FitContext, held_out: FitContext, form: Model, y: Array) -> Array:
     """Return each held-out row's energy score; lower is better."""
-    route, view = _ON_TRIAL[name], view_of(held_out)
+    route, view = ROUTES[name], view_of(held_out)
     model, rows = route.fit(training, form, None), np.tile(view.rows, _DRAWS)
     context = DrawContext(view.at(rows), model, StreamNoise(training.rng, len(rows)))
     draws = np.asarray(route.draw(context, form, model)).reshape(_DRAWS, -1)

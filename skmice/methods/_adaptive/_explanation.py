@@ -33,19 +33,24 @@ def explain(models: list[Model]) -> str:
 
 def _numbers(forms: list[Model], fits: list[Model], why: str) -> list[str]:
     parts = []
-    if "pool" in fits[0]:
-        heaps = ", to keep its values" if "atoms" in fits[0]["support"] else ""
+    if 2 * sum("pool" in fit for fit in fits) > len(fits):
+        heaps = ", to keep its " + ("values" if "atoms" in fits[0]["support"] else "shape")
         parts.append(f"matching{why or heaps}")
     power = float(np.median([form["power"] for form in forms]))
     if abs(power - 1) > 0.25:
         parts.append("log scale" if abs(power) < 0.15 else f"power {power:.1f} scale")
-    parts += _terms(forms) or ["linear"]
+    parts += _terms(forms) or ["no added terms"]
     spread = Counter(fit.get("spread") for fit in fits).most_common(1)[0][0]
     return [*parts, _SPREADS[spread]] if spread else parts
 
 
+def _drawn_first(form: Model) -> list[str]:
+    """Put the terms that the data asked for before those that stand without evidence."""
+    return [form["names"][k] for k in np.argsort(form["standing"], kind="stable")]
+
+
 def _terms(forms: list[Model]) -> list[str]:
-    counts = Counter(name for form in forms for name in dict.fromkeys(form["names"]))
+    counts = Counter(name for form in forms for name in dict.fromkeys(_drawn_first(form)))
     names = [name for name, count in counts.most_common() if 2 * count >= len(forms)]
     more = f" and {len(names) - _SHOWN_TERMS} more" if len(names) > _SHOWN_TERMS else ""
     return [", ".join(names[:_SHOWN_TERMS]) + more] if names else []

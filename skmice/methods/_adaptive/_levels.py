@@ -7,10 +7,32 @@ from skmice._protocol._base import Method
 from skmice._protocol._context import FitContext, refocused, view_of
 from skmice._utils._types import Array, Model
 from skmice.methods._adaptive._search import Response, draw_terms, no_terms, search_rows
-from skmice.methods._adaptive._terms import NO_TERMS, predictors_of
+from skmice.methods._adaptive._terms import predictors_of
+from skmice.methods._categorical import LevelMethod
+from skmice.methods._discrete._polr import Polr
+from skmice.methods._discrete._polyreg import PolyReg
 
 # Keeps rows that the main effects are wrongly sure of from deciding alone.
 _LEAST_WEIGHT = 0.05
+
+
+class _LightPrior(LevelMethod):
+    """Pseudo-rows that fade as the rows per coefficient grow.
+
+    At their full weight, every added term would raise the share of the rare levels.
+    """
+
+    def _pseudo_points(self, context: FitContext, columns: Array) -> tuple[Array, Array]:
+        points, weights = super()._pseudo_points(context, columns)
+        return points, weights * min(1.0, 0.05 + 3 * len(columns) / len(context))
+
+
+class OrderedLogit(_LightPrior, Polr):
+    """The model of binary and ordinal columns."""
+
+
+class MultinomialLogit(_LightPrior, PolyReg):
+    """The model of nominal columns."""
 
 
 def draw_level_form(context: FitContext, method: Method, earlier: Model | None) -> Model:
@@ -42,8 +64,7 @@ def draw_level_form(context: FitContext, method: Method, earlier: Model | None) 
         len(whitened),
         roots,
     )
-    start = NO_TERMS if earlier is None else earlier["terms"]
-    return draw_terms(sample, predictors_of(sample), response, start)[0]
+    return draw_terms(sample, predictors_of(sample), response, earlier)[0]
 
 
 def _residuals(model: Model, eta: Array, codes: Array) -> tuple[Array, Array]:
@@ -52,7 +73,7 @@ def _residuals(model: Model, eta: Array, codes: Array) -> tuple[Array, Array]:
         shares = softmax(eta, axis=1)
         residuals = (codes[:, None] == np.arange(eta.shape[1])) - shares
         return residuals, 1 - (shares * shares).sum(axis=1)
-    cuts = np.concatenate([[-np.inf], model.get("cuts", [0.0]), [np.inf]])
+    cuts = np.concatenate([[-np.inf], model["cuts"], [np.inf]])
     below, rows = expit(cuts - eta[:, None]), np.arange(len(codes))
     residuals = below[rows, codes] + below[rows, codes + 1] - 1
     return residuals[:, None], 1 + 1e-12 - (np.diff(below, axis=1) ** 3).sum(axis=1)

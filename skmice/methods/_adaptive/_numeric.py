@@ -25,18 +25,19 @@ from skmice.methods._adaptive._support import (
     to_scale,
     to_scales,
 )
-from skmice.methods._adaptive._terms import COLUMN, NO_TERMS, predictors_of, term_values
+from skmice.methods._adaptive._terms import COLUMN, predictors_of, term_values
 from skmice.methods._linear import log_left_out
 from skmice.methods._matching._donors import choose_donors, donor_model, thin_donors
 
 _RIDGE = 1e-6
 _LEAST_ROWS_FOR_SCALE = 10
 _LEAST_WINDOW, _WINDOW_POWER = 30, 0.7
+_SPREAD_WEIGHT = 2.0
 # In mean absolute residuals: the most that one row counts towards the spread.
 _LARGEST_RESIDUAL = 5.0
 _STEEPEST_SPREAD, _AGAINST_OWN_SPREAD = 0.8, 2.0
 # A prediction may leave the observed rows' range by this share of it.
-_REACH = 0.5
+_REACH = 1.0
 # In residual SDs: the least distance by which a donor's value is moved, if it is moved.
 _LEAST_MOVE = 0.5
 
@@ -67,8 +68,7 @@ def draw_numeric_form(context: FitContext, earlier: Model | None, rescale: bool 
         best = int(by_power(rss).argmax())
         return slice(best, best + 1)
 
-    start = NO_TERMS if earlier is None else earlier["terms"]
-    form, rss = draw_terms(context, X, Response(values, evidence, focus, len(y)), start)
+    form, rss = draw_terms(context, X, Response(values, evidence, focus, len(y)), earlier)
     drawn = np.argmax(by_power(rss) + context.rng.gumbel(size=len(powers)))
     return {**form, "power": float(powers[drawn])}
 
@@ -105,6 +105,7 @@ class Regression:
         self.residuals = self.z - self.fitted
         self.size = len(self._factor.lower)
         self.df = max(len(z) - self.size, 1)
+        self.sigma = math.sqrt(self.residuals @ self.residuals / self.df)
 
     def _factorize(self, both: Array) -> tuple[Factor, Array]:
         view, q = view_of(self.context), both.shape[1] - 2
@@ -195,19 +196,16 @@ def _spread(slope: float, index: Array) -> Array | float:
     return np.exp(slope * np.clip(index, -3, 3)) if slope else 1.0
 
 
-def residual_model(fit: Regression) -> Model:
-    """Draw the parameters, and line the residuals up along the index of the spread."""
-    kind, index, slope = _draw_spread(fit)
-    places = fit.predict(index).round(4)  # so that equal rows tie, whatever the rounding
-    spread = _spread(slope, places)
+def _residual_model(fit: Regression, spreads: Model, index: Array) -> Model:
+    """Draw the coefficients, and put the residuals in the order of their rows' predictions."""
+    spread, n = _spread(spreads["slope"], index), len(index)
     model, inflation = fit.draw(spread)
+    places = index.round(4)  # so that equal rows tie, whatever the rounding
     order = places.argsort(kind="stable")
     residuals = (fit.residuals / spread * inflation)[order]
-    n = len(order)
     window = min(n, max(_LEAST_WINDOW, int(n**_WINDOW_POWER)))
     pool = {"places": places[order], "residuals": residuals, "window": window}
-    chance = _chance_share(residuals, window)
-    return {**model, **pool, "index": index, "slope": slope, "spread": kind, "chance": chance}
+    return {**model, **spreads, **pool, "chance": _chance_share(residuals, window)}
 
 
 def _chance_share(residuals: Array, window: int) -> float:
@@ -221,20 +219,54 @@ def _chance_share(residuals: Array, window: int) -> float:
     return min(1.0, 2 * float(residuals.var()) / between) if between else 1.0
 
 
-def matching_model(fit: Regression) -> Model:
+def _matching_model(fit: Regression, spreads: Model, index: Array) -> Model:
     """Draw the coefficients, and make a bootstrap sample of the rows the donors."""
-    context, model, n = fit.context, fit.draw()[0], len(fit.z)
+    context, n, slope = fit.context, len(index), spreads["slope"]
     sample = np.sort(context.rng.integers(n, size=n))
-    scores, donors = fit.predict(model["coef"])[sample], min(n, max(5, int(math.sqrt(n) / 2)))
-    pool = donor_model(context.subset(sample), scores, donors, weigh=False)
-    sigma = math.sqrt(fit.residuals @ fit.residuals / fit.df)
-    return {**model, **pool, "scores": scores, "donors": donors, "sigma": sigma}
+    donors = min(n, max(5, int(math.sqrt(n) / 3)))
+    bands = 1
+    if spreads["spread"] == "predictors":
+        # The donors' neighbourhoods are about as fine in the log SD as in the mean.
+        bands = int(min(math.sqrt(_balance(fit, slope) * n / donors), n / (2 * donors)))
+    model = {**fit.draw(_spread(slope, index))[0], **spreads, "donors": donors, "sigma": fit.sigma}
+    model["edges"] = _band_edges(index[sample], bands, donors)
+    # Where the mean hardly varies, small gaps between predictions are mostly noise.
+    model["trusts_gaps"] = _balance(fit, slope) <= 1
+    scores = fit.predict(model["coef"])[sample]
+    places = _places(model, scores, index[sample])
+    pool = donor_model(context.subset(sample), places, donors, weigh=False)
+    return {**model, **pool, "scores": scores}
+
+
+def _balance(fit: Regression, slope: float) -> float:
+    """Return how much the rows differ in spread, relative to how much they differ in mean."""
+    return _SPREAD_WEIGHT * abs(slope) * fit.sigma / float(fit.fitted.std()) if slope else 0.0
+
+
+def _band_edges(index: Array, bands: int, least: int) -> Array:
+    """Cut an index into equally full bands, just above values, so that equal rows stay together."""
+    if bands < 2:
+        return np.empty(0)
+    ordered = np.sort(index)
+    edges = ordered[np.arange(1, bands) * len(index) // bands] + 1e-4
+    return np.unique(edges[edges < ordered[-least]])
+
+
+def _places(model: Model, mean: Array, index: Array) -> Array:
+    """Line rows up by their mean, one band of the spread after another."""
+    low, high = model["range"]
+    return mean + 3 * (high - low) * model["edges"].searchsorted(index)
 
 
 def fit_numeric(context: FitContext, form: Model, matching: bool = False) -> Model:
     """Fit the model, with matching if that is asked for or the column needs it."""
     fit = Regression(context, form)
-    return (matching_model if matching or "atoms" in fit.support else residual_model)(fit)
+    kind, coef, slope = _draw_spread(fit)
+    # Where the spread goes its own way, the shape mostly does too, and only near donors show it.
+    own = kind == "predictors" or _balance(fit, slope) > 1
+    matching = matching or own or "atoms" in fit.support
+    spreads = {"spread": kind, "index": coef, "slope": slope}
+    return (_matching_model if matching else _residual_model)(fit, spreads, fit.predict(coef))
 
 
 def draw_trend(context: FitContext, form: Model) -> Model:
@@ -259,10 +291,10 @@ def draw_numeric(context: DrawContext, form: Model, model: Model) -> Array:
     """Draw from a model of ``fit_numeric``."""
     design = _design(context, form)
     mean = predictions(context, form, model, design)
+    index = _product(context, design, model["index"])
     if "pool" in model:
-        return _match(redirected(context, model), form, mean)
-    places = _product(context, design, model["index"])
-    noise = _local_residuals(model, places, context.uniform()) * _spread(model["slope"], places)
+        return _match(redirected(context, model), form, mean, _places(model, mean, index))
+    noise = _local_residuals(model, index, context.uniform()) * _spread(model["slope"], index)
     return _in_units(context, form, model, mean + noise)
 
 
@@ -283,19 +315,20 @@ def _local_residuals(model: Model, places: Array, uniform: Array) -> Array:
     return drawn * np.sqrt(count / np.maximum(count - 1, 1)) if k < len(ordered) else drawn
 
 
-def _match(context: DrawContext, form: Model, mean: Array) -> Array:
-    """Copy a near donor's value, and make up for the distance between their predictions.
+def _match(context: DrawContext, form: Model, mean: Array, places: Array) -> Array:
+    """Copy a near donor's value, and make up for the gap between their predictions.
 
     Moving every value a little would wear heaps down. So a few are moved far, which has
     the same mean, and only recipients that have no near donor are all moved.
     """
     model = context.model
-    chosen = choose_donors(context, mean, model["donors"])
+    chosen = choose_donors(context, places, model["donors"])
     values, gap = model["values"][chosen], mean - model["scores"][chosen]
     move = np.maximum(np.abs(gap), _LEAST_MOVE * model["sigma"])
     z = (to_scale(values, model["support"], form["power"]) - model["center"]) / model["scale"]
     moved = _in_units(context, form, model, z + np.copysign(move, gap))
-    return np.where(context.uniform() * move < np.abs(gap), moved, values)
+    chance = context.uniform() * move if model["trusts_gaps"] else _LEAST_MOVE * model["sigma"]
+    return np.where(chance < np.abs(gap), moved, values)
 
 
 def compact_numeric(model: Model, limit: int, rng: np.random.Generator) -> Model:

@@ -21,7 +21,7 @@ from skmice._protocol._context import (
 )
 from skmice._protocol._view import View
 from skmice._utils._types import Array, Model
-from skmice.methods._adaptive._levels import draw_level_form
+from skmice.methods._adaptive._levels import MultinomialLogit, OrderedLogit, draw_level_form
 from skmice.methods._adaptive._numeric import (
     compact_numeric,
     draw_numeric,
@@ -32,15 +32,12 @@ from skmice.methods._adaptive._numeric import (
 )
 from skmice.methods._adaptive._search import no_terms
 from skmice.methods._adaptive._terms import COLUMN, NO_TERMS, drawing_with_terms, fitting_with_terms
-from skmice.methods._discrete._logreg import LogReg
-from skmice.methods._discrete._polr import Polr
-from skmice.methods._discrete._polyreg import PolyReg
 from skmice.methods._learners._trees import CART
 from skmice.methods._matching._pmm import PMM
 from skmice.methods._multilevel._two_level_bin import TwoLevelBin
 from skmice.methods._multilevel._two_level_pmm import TwoLevelPMM
 
-_LOGIT = {"binary": LogReg(), "ordinal": Polr(), "nominal": PolyReg()}
+_LOGIT = {"binary": OrderedLogit(), "ordinal": OrderedLogit(), "nominal": MultinomialLogit()}
 # With more levels, a logit model has too many coefficients.
 MANY_LEVELS = 20
 _TREE_PREDICTORS = 15
@@ -110,8 +107,7 @@ class WithTerms(Route):
 class Tree(Route):
     """A tree. For numbers it may split on the regression's prediction, and so follow trends."""
 
-    def __init__(self, proper: bool = True) -> None:
-        self._method = CART(cp=0.0, proper=proper)
+    _method = CART(cp=0.0)
 
     @staticmethod
     def _offered(context: FitContext, form: Model) -> Array:
@@ -200,9 +196,7 @@ ROUTES: dict[str, Route] = {
     "two parts": TwoParts(matching=False),
     "two parts, matching": TwoParts(matching=True),
     "tree": Tree(),
-    "logreg": WithTerms(_LOGIT["binary"]),
-    "polr": WithTerms(_LOGIT["ordinal"]),
-    "polyreg": WithTerms(_LOGIT["nominal"]),
+    **{f"{kind} logit": WithTerms(method) for kind, method in _LOGIT.items()},
     "pmm": WithTerms(PMM()),
     "2l.pmm": WithTerms(TwoLevelPMM()),
     "2l.bin": WithTerms(TwoLevelBin(cluster_means=True)),
@@ -214,4 +208,4 @@ def model_route(context: FitContext) -> str:
     target = context.target
     if not target.categorical:
         return "regression"
-    return "pmm" if len(target.levels) > MANY_LEVELS else _LOGIT[target.kind].name
+    return "pmm" if len(target.levels) > MANY_LEVELS else f"{target.kind} logit"

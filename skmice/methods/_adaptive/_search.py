@@ -2,6 +2,9 @@
 
 The main effects always stay. A term is switched on or off by its BIC evidence, on
 cross-products (George and McCulloch 1993), so doubtful terms differ between the streams.
+
+A term that is left out is biased towards zero in the analysis, even if the data are too few
+to prove it. So the terms that analyses most often have stand without evidence, given enough rows.
 """
 
 import math
@@ -26,7 +29,9 @@ from skmice.methods._adaptive._terms import (
 )
 
 _SCREENED_PREDICTORS, _CANDIDATES, _MOST_TERMS, _ROUNDS = 20, 16, 30, 3
-_ROWS_PER_TERM = 10
+_ROWS_PER_TERM, _ROWS_PER_STANDING = 10, 8
+# Products of this many predictors stand, if each has at least this chi-square on its own.
+_STRONGEST, _STRONG = 4, 6.0
 # Beyond this many candidates, each is less likely to be needed.
 _EXPECTED_TERMS = 15
 # Log odds against a bend, which could otherwise stand in for a square and extrapolate badly.
@@ -36,7 +41,7 @@ _LEAST_SUPPORT = 4.0
 # A term needs this share of its variance to be its own.
 _LEAST_NEW = 1e-3
 _MOST_EXCESS = 2.0
-_DISCOUNT = 0.0
+_PER_DF = 1.1
 # A round that gains this much evidence may have uncovered further terms.
 _WORTH_ANOTHER_ROUND = 25.0
 _SEARCH_CELLS, _LEAST_SEARCH_ROWS = 400_000, 2000
@@ -76,7 +81,16 @@ class _Mains:
         rows[:-1] *= self.roots
         factor = factorize(rows @ rows.T, X.shape[1], 1e-9, tol, DOUBLE_NOISE)
         self._rows, self._lower = rows[:-1][factor.kept], factor.lower
-        self.size = len(self._rows)
+        self.size, self._kept = len(self._rows), np.arange(factor.size)[factor.kept]
+
+    def strongest(self, values: Array, left: Array) -> Array:
+        """Return the predictors with the clearest effects, the strongest first."""
+        inverse = lapack.dtrtri(self._lower, lower=1)[0]
+        coef = inverse.T @ (inverse @ (self._rows @ values.T))
+        noise = (left * left).sum() / max(left.shape[1] - self.size, 1) + 1e-300
+        squares = ((coef * coef).sum(axis=1) / (inverse * inverse).sum(axis=0))[1:] / noise
+        top = np.argsort(-squares, kind="stable")[:_STRONGEST]
+        return self._kept[1:][top[squares[top] > _STRONG]] - 1
 
     def residuals(self, values: Array) -> Array:
         coef = lapack.dpotrs(self._lower, self._rows @ values.T, lower=1)[0]
@@ -123,7 +137,7 @@ class _Sampler:
 
     def swap(self, most: int, rng: np.random.Generator) -> None:
         """Let each term in use give way to a like one, which single flips would seldom do."""
-        for j in np.flatnonzero(self.on).tolist():
+        for j in np.flatnonzero(self.on & (self._cost > 0)).tolist():
             self.flip(j)
             odds = np.where(self.on, -np.inf, self._log_odds(most))
             self.flip(int(np.argmax(odds + rng.gumbel(size=self._k))) if odds[j] > -np.inf else j)
@@ -189,53 +203,82 @@ class _Candidates:
         return np.stack([first, second], axis=1)[order], values[order]
 
 
-def draw_terms(
-    context: FitContext, X: Array, response: Response, terms: Array = NO_TERMS
-) -> tuple[Model, Array]:
-    """Draw terms, starting from ``terms``; return their form and the residual sums of squares."""
-    mains = _Mains(X[:, : context.n_predictors], response, view_of(context).task.tol)
-    left = mains.residuals(response.values)
-    rss = np.einsum("ij,ij->i", left, left)
-    most = min(int((response.cases - mains.size) / _ROWS_PER_TERM), _MOST_TERMS)
-    if most < 1 or not X.shape[1]:
-        return no_terms(), rss
-    focus = response.focus(rss)
-    columns = _promising(X, left[focus], response.values[focus] - left[focus])
-    pad = (0, X.shape[1] - context.n_predictors)
-    units = np.pad(context.predictor_center, pad), np.pad(context.predictor_scale, pad, "edge")
-    candidates = _Candidates(Bases(X, columns, *units))
-    price = math.log(response.cases) / 2 - _DISCOUNT + 1.1 * (response.df - 1)
-    price += math.log(max(candidates.count / _EXPECTED_TERMS, 1))
-    values = term_values(terms, X)
-    used = mains.residuals(values * mains.roots)
-    for _ in range(_ROUNDS):
-        residuals = left[response.focus(rss)]
-        if len(used):
-            gram = used @ used.T
-            gram.flat[:: len(gram) + 1] += 1e-9 * gram.trace() + 1e-12
-            residuals = residuals - np.linalg.solve(gram, used @ residuals.T).T @ used
-        new, new_values = candidates.best(residuals * mains.roots)
-        held, terms, values = len(terms), np.vstack([terms, new]), np.vstack([values, new_values])
-        used = np.vstack([used, mains.residuals(new_values * mains.roots)])
-        cost = price + _AGAINST_BENDS * (terms[:, 0, SHAPE] == BEND)
-        cost *= _excess_variance(used, residuals)
-        sampler = _Sampler(np.vstack([used, left]), _sizes(values * mains.roots), cost, response)
+class _Search:
+    """The terms now in a model, with their values and what the main effects leave of them."""
+
+    def __init__(self, X: Array, mains: _Mains, response: Response) -> None:
+        self._X, self._mains, self._response = X, mains, response
+        self.left = mains.residuals(response.values)
+        self.rss = np.einsum("ij,ij->i", self.left, self.left)
+        self.terms, self.standing = NO_TERMS, np.empty(0, dtype=bool)
+        self.values = self._own = np.empty((0, len(X)))
+
+    def add(self, terms: Array, values: Array | None = None, standing: bool = False) -> None:
+        """Add terms. A ``standing`` one needs no evidence."""
+        values = term_values(terms, self._X) if values is None else values
+        self.terms, self.values = np.vstack([self.terms, terms]), np.vstack([self.values, values])
+        self.standing = np.append(self.standing, np.full(len(terms), standing))
+        self._own = np.vstack([self._own, self._mains.residuals(values * self._mains.roots)])
+
+    def _residuals(self) -> Array:
+        left, own = self.left[self._response.focus(self.rss)], self._own
+        gram = own @ own.T
+        gram.flat[:: len(gram) + 1] += 1e-9 * gram.trace() + 1e-12
+        return left - np.linalg.solve(gram, own @ left.T).T @ own
+
+    def step(self, candidates: _Candidates, most: int, rng: np.random.Generator) -> float:
+        """Offer the best candidates, keep the terms that are drawn, and return the evidence won."""
+        response, roots, held = self._response, self._mains.roots, len(self.terms)
+        residuals = self._residuals()
+        self.add(*candidates.best(residuals * roots))
+        cost = math.log(response.cases * max(candidates.count / _EXPECTED_TERMS, 1) ** 2) / 2
+        cost += _PER_DF * (response.df - 1) + _AGAINST_BENDS * (self.terms[:, 0, SHAPE] == BEND)
+        cost = np.where(self.standing, -1e9, cost * _excess_variance(self._own, residuals))
+        rows, sizes = np.vstack([self._own, self.left]), _sizes(self.values * roots)
+        sampler = _Sampler(rows, sizes, cost, response)
         for j in range(min(held, most)):
             if sampler.can_enter(j):
                 sampler.flip(j)
         before = response.evidence(sampler.rss)
-        sampler.scan(most, context.rng)
-        sampler.swap(most, context.rng)
-        sampler.scan(most, context.rng)
-        terms, values, used, rss = (
-            terms[sampler.on],
-            values[sampler.on],
-            used[sampler.on],
-            sampler.rss,
-        )
-        if response.evidence(rss) - before < _WORTH_ANOTHER_ROUND:
+        sampler.scan(most, rng)
+        if (sampler.on & ~self.standing).any():
+            sampler.swap(most, rng)
+            sampler.scan(most, rng)
+        on, self.rss = sampler.on, sampler.rss
+        self.terms, self.standing = self.terms[on], self.standing[on]
+        self.values, self._own = self.values[on], self._own[on]
+        return float(response.evidence(self.rss) - before)
+
+
+def draw_terms(
+    context: FitContext, X: Array, response: Response, earlier: Model | None
+) -> tuple[Model, Array]:
+    """Draw terms, starting from an earlier form; also return the residual sums of squares."""
+    mains = _Mains(X[:, : context.n_predictors], response, view_of(context).task.tol)
+    search = _Search(X, mains, response)
+    most = min(int((response.cases - mains.size) / _ROWS_PER_TERM), _MOST_TERMS)
+    if most < 1 or not X.shape[1]:
+        return no_terms(), search.rss
+    focus = response.focus(search.rss)
+    values, left = response.values[focus], search.left[focus]
+    zeros = -context.predictor_center / context.predictor_scale
+    bases = Bases(X, _promising(X, left, values - left), zeros)
+    room = max(min(int(response.cases / _ROWS_PER_STANDING) - mains.size, most // 2), 0)
+    search.add(bases.usual_terms(mains.strongest(values, left))[:room], standing=True)
+    if earlier is not None:
+        search.add(earlier["terms"][~earlier["standing"]])
+    candidates = _Candidates(bases)
+    for _ in range(_ROUNDS):
+        if search.step(candidates, most, context.rng) < _WORTH_ANOTHER_ROUND:
             break
-    return _form(context, terms, values), rss
+    form = {
+        "terms": search.terms,
+        "standing": search.standing,
+        "names": term_names(search.terms, context) if len(search.terms) else [],
+        "center": search.values.mean(axis=1),
+        "scale": search.values.std(axis=1),
+    }
+    return form, search.rss
 
 
 def _excess_variance(terms: Array, residuals: Array) -> Array:
@@ -255,13 +298,5 @@ def _sizes(values: Array) -> Array:
 
 def no_terms() -> Model:
     """Return the form of a model with main effects only."""
-    return {"terms": NO_TERMS, "names": [], "center": np.empty(0), "scale": np.empty(0)}
-
-
-def _form(context: FitContext, terms: Array, values: Array) -> Model:
-    return {
-        "terms": terms,
-        "names": term_names(terms, context) if len(terms) else [],
-        "center": values.mean(axis=1),
-        "scale": values.std(axis=1),
-    }
+    none = np.empty(0)
+    return {"terms": NO_TERMS, "standing": none > 0, "names": [], "center": none, "scale": none}

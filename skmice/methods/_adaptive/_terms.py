@@ -30,7 +30,7 @@ _ROWS_BEYOND_KNOT = 12
 _SKEWED, _HEAVY_TAILED = 1.0, 8.0
 _SPIKE = 0.05
 # A factor follows its predictor this many SDs beyond the observed rows, and then stays level.
-_REACH = 0.5
+_REACH = 1.0
 
 
 def predictors_of(rows: Rows) -> Array:
@@ -73,7 +73,7 @@ class Bases:
     ``values`` and ``single_values`` have a row for each of ``factors`` and of ``singles``.
     """
 
-    def __init__(self, X: Array, columns: Array, center: Array, scale: Array) -> None:
+    def __init__(self, X: Array, columns: Array, zeros: Array) -> None:
         ordered = np.sort(X.T[columns].astype(float), axis=1)
         varies = ordered[:, -1] > ordered[:, 0]
         columns, ordered = columns[varies], ordered[varies]
@@ -83,10 +83,7 @@ class Bases:
         factors[:, LOW], factors[:, HIGH] = ordered[:, 0] - reach, ordered[:, -1] + reach
         graded = ((ordered > ordered[:, :1]) & (ordered < ordered[:, -1:])).any(axis=1)
         logged = np.flatnonzero(graded)[_long_tailed(ordered[graded])]
-        logs = [
-            _log_factor(factors[i], ordered[i], -center[columns[i]] / scale[columns[i]])
-            for i in logged
-        ]
+        logs = [_log_factor(factors[i], ordered[i], zeros[columns[i]]) for i in logged]
         self.factors = np.vstack([factors, *logs])
         self.graded = np.append(graded, np.ones(len(logs), dtype=bool))
         self.values = factor_values(self.factors, X)
@@ -97,6 +94,15 @@ class Bases:
         bending = np.arange(len(columns))
         bending[logged] = len(columns) + np.arange(len(logs))
         self._list_singles(bending[graded], ordered[graded], len(columns))
+        self._even = dict(zip(columns.tolist(), self.factors[bending], strict=True))
+
+    def usual_terms(self, strongest: Array) -> Array:
+        """Return the logs of long-tailed predictors, then the products of the strongest ones."""
+        strong = [self._even[j] for j in strongest.tolist() if j in self._even]
+        others = [factor for j, factor in self._even.items() if j not in strongest]
+        terms = [(factor, CONSTANT) for factor in strong + others if factor[UNIT]]
+        terms += [(first, second) for k, second in enumerate(strong) for first in strong[:k]]
+        return np.array(terms).reshape(-1, 2, 8)
 
     def _list_singles(self, bending: Array, ordered: Array, first_log: int) -> None:
         n = self.values.shape[1]

@@ -1,4 +1,4 @@
-"""Bias and coverage with ``analysis=``, beside passive imputation and the complete table.
+"""Bias and coverage with ``analysis=``, beside passive imputation.
 
 Usage: python -m benchmarks.analysis_coverage [--samples N] [--write] [SCENARIO ...]
 
@@ -23,6 +23,7 @@ from skmice.chained._base import server_of
 from skmice.diagnostics import nelson_aalen
 
 ROWS, M, SWEEPS = 1000, 5, 10
+PASSIVE_SAMPLES = 200  # its bias is plain enough
 RESULTS = Path(__file__).parent / "results" / "analysis_coverage.csv"
 # A natural cubic spline, whose coefficients are its heights at the knots.
 SPLINE = "cr(x, knots=[-0.5, 0.5], lower_bound=-1.5, upper_bound=1.5)"
@@ -108,11 +109,10 @@ def one_sample(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         imputer.fit(table)
-    results = {
-        "complete": pool(fits_of(imputer, [complete]) * 2),
-        "passive": pool(fits_of(imputer, passive_tables(table, scenario.analysis, seed))),
-        "analysis": pool(imputer),
-    }
+    results = {"analysis": pool(imputer)}
+    if seed < PASSIVE_SAMPLES:
+        passive = passive_tables(table, scenario.analysis, seed)
+        results["passive"] = pool(fits_of(imputer, passive))
     return [
         {
             "method": method,
@@ -150,8 +150,8 @@ def main() -> None:
     for name in args.scenarios:
         found.append(study(name, args.samples))
         print(found[-1].to_string(), flush=True)
-    if args.write:
-        pd.concat(found).to_csv(RESULTS)
+        if args.write:
+            pd.concat(found).to_csv(RESULTS)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ class Study:
     gaps: dict[str, Any] = field(default_factory=dict)
     # By name: the estimate, and how far it may lie from that of the complete table.
     truths: dict[str, tuple[Estimate, float]] = field(default_factory=dict)
+    fit_only: set[str] = field(default_factory=set)  # truths that new rows cannot show
     settings: dict[str, Any] = field(default_factory=lambda: {"method": {}})
     fit: dict[str, Any] = field(default_factory=dict)
     convert: Callable[[pd.DataFrame], Any] = pd.DataFrame.copy
@@ -110,6 +111,23 @@ def formulas(study: Study) -> None:
     study.add("v", study.table.x * study.table.z + study.noise())
     study.settings.update(formulas=["v ~ . + x:z"], predictor_matrix={})
     study.truths["product"] = (lambda t: slope(t.v, t.x * t.z), 0.07)
+
+
+def analysis(study: Study) -> None:
+    study.add("score", study.table.y + 0.5 * study.table.w**2 + study.noise(), study.noise() > 1.3)
+    study.settings["analysis"] = "score ~ y + w + I(w**2)"
+    study.truths["square"] = (lambda t: np.polyfit(t.w, t.score - t.y, 2)[0], 0.03)
+    study.fit_only.add("square")  # new rows never read their outcome
+
+
+def censored(study: Study) -> None:
+    level, limit = study.table.z + study.noise(), study.rng.choice([-1.2, -0.3], ROWS)
+    study.add("level", level, level < limit)
+    study.table["limit"] = limit
+    study.settings["method"]["level"] = "censored"
+    study.settings.setdefault("bounds", {})["level"] = (None, "limit")
+    study.truths["censored SD"] = (lambda t: t.level.std(), 0.04)
+    study.truths["censored slope"] = (lambda t: slope(t.level, t.z), 0.04)
 
 
 def blocks(study: Study) -> None:
@@ -189,6 +207,7 @@ FAMILIES = {
 # In the order in which they are applied.
 SETTINGS = {
     **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster)},
+    **{f.__name__: f for f in (analysis, censored)},
     **{f.__name__: f for f in (weights, design, by, blocks)},
     **{f.__name__: f for f in (where, ignore, container, auto)},
     **FAMILIES,
@@ -224,6 +243,7 @@ def run(names: tuple[str, ...], seed: int = 0) -> tuple[str, Any]:
         except ValueError as error:
             return "refused", str(error)
         served = imputer.impute(later.incomplete())
+    later.truths = {k: v for k, v in later.truths.items() if k not in later.fit_only}
     found = {"fit": misses(study, imputer.imputations_), "new rows": misses(later, served)}
     if told:
         return "warned", str(told[0].message)

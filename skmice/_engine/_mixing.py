@@ -104,15 +104,17 @@ def watch_of(
     )
 
 
-def with_coefficients(watch: Watch, owners: list[int], missing: float) -> Watch:
-    """Follow an analysis's coefficients too. Each is blamed on one of the incomplete variables."""
-    zeros = np.zeros(len(owners))
+def with_coefficients(watch: Watch, owners: Array, missing: Array) -> Watch:
+    """Follow an analysis's coefficients too, each with a variable and its share of gaps.
+
+    They are fitted to the fills too, so a sweep may leave that share of their error.
+    """
     return replace(
         watch,
         owners=np.hstack([watch.owners, [owners, owners]]),
-        missing=np.append(watch.missing, zeros + missing),
-        rates=np.append(watch.rates, zeros),
-        pulls=np.append(watch.pulls, zeros),
+        missing=np.append(watch.missing, missing),
+        rates=np.append(watch.rates, missing),
+        pulls=np.append(watch.pulls, 0 * missing),
         n_coefficients=len(owners),
     )
 

@@ -28,6 +28,7 @@ class Options:
     numeric: Sequence[str] = ()
     categorical: Sequence[str] = ()
     ordinal: Sequence[str] = ()  # COLUMN or COLUMN=LOW,MIDDLE,HIGH
+    censored: Sequence[str] = ()  # COLUMN or COLUMN=log
     exclude: Sequence[str] = ()
     needed: Callable[[str], bool] | None = None  # the other columns count as excluded
 
@@ -71,8 +72,19 @@ def by_column(options: Options, names: list[str]) -> list[ColumnOptions]:
     return columns
 
 
+def censored_columns(texts: Sequence[str], names: list[str]) -> dict[str, bool]:
+    """Return the columns whose cells may be limits, and whether each is modelled as a log."""
+    found = {text if text in names else text.removesuffix("=log"): text for text in texts}
+    for name in found:
+        position_of(name, names, flag("censored"))
+    return {name: name != text for name, text in found.items()}
+
+
 def _kinds(options: Options, names: list[str]) -> dict[str, tuple[str, Sequence[str]]]:
-    kinds: dict[str, tuple[str, Sequence[str]]] = {}
+    censored = censored_columns(options.censored, names)
+    kinds: dict[str, tuple[str, Sequence[str]]] = dict.fromkeys(censored, ("numeric", ()))
+    for both in censored.keys() & {*options.categorical, *options.ordinal, *options.exclude}:
+        raise ValueError(f"Column {both!r} is named by {flag('censored')}, so it holds amounts.")
     for kind in ("numeric", "categorical", "ordinal"):
         for text in getattr(options, kind):
             name, levels = text, []

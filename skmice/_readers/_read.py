@@ -16,7 +16,8 @@ from skmice._readers._columns import ReadColumn, convert_columns, report_text, w
 from skmice._readers._delimited import read_delimited
 from skmice._readers._excel import read_excel
 from skmice._readers._layout import Body
-from skmice._readers._options import ColumnOptions, Options, by_column, flag
+from skmice._readers._limits import take_limits, unsigned_cells, unsigned_series
+from skmice._readers._options import ColumnOptions, Options, by_column, censored_columns, flag
 from skmice._readers._parquet import read_parquet
 from skmice._readers._texts import Texts
 from skmice._readers._unpacking import unpacked
@@ -36,6 +37,8 @@ class Dataset:
     codebook: dict[str, Any] = field(default_factory=dict)
     decimal: str = "."
     originals: dict[str, Any] = field(default_factory=dict)  # columns as the file has them
+    # By censored column and sign, the limits in the cells that ``frame`` has as gaps.
+    limits: dict[str, dict[str, pd.Series]] = field(default_factory=dict)
 
     def stored(self, passed: Collection[str]) -> dict[str, Stored]:
         """Return the file's own cells, for the exports. ``passed`` columns are kept whole."""
@@ -91,7 +94,10 @@ def _refuse_idle_flags(suffix: str, options: Options) -> None:
 
 def _from_body(body: Body, options: Options) -> Dataset:
     settings = by_column(options, body.names)
-    cells = [RawCells.of(*each, body.lines) for each in zip(body.columns, settings, strict=True)]
+    typed, signs = dict(zip(body.names, body.columns, strict=True)), {}
+    for name in censored_columns(options.censored, body.names):
+        typed[name], signs[name] = unsigned_cells(typed[name])
+    cells = [RawCells.of(typed[each.name], each, body.lines) for each in settings]
     columns, mark = convert_columns(cells, options, body.delimiter)
     series = [
         _as_asked(without_codes(column.series, each), each)
@@ -104,7 +110,8 @@ def _from_body(body: Body, options: Options) -> Dataset:
         if column.cells.typed.display or column.kind in ("dates", "durations")
     }
     codebook = {"source": "text" if body.delimiter else "excel", "display_formats": displays}
-    return Dataset(frame_of(series, body.names), codebook, mark, originals)
+    frame = frame_of(series, body.names)
+    return Dataset(frame, codebook, mark, originals, take_limits(frame, signs))
 
 
 def _from_typed(
@@ -112,9 +119,11 @@ def _from_typed(
 ) -> Dataset:
     if frame.empty:
         raise ValueError("The file has no rows of data.")
-    columns = []
+    columns, signs, censored = [], {}, censored_columns(options.censored, frame.columns.tolist())
     for each in by_column(options, frame.columns.tolist()):
         series = given = frame[each.name]
+        if each.name in censored:
+            series, signs[each.name] = unsigned_series(series)
         if not is_nested(series):
             labels = codebook.get("value_labels", {}).get(each.name, {})
             ordered = codebook.get("measures", {}).get(each.name) == "ordinal"
@@ -127,7 +136,8 @@ def _from_typed(
         if series.dtype != given.dtype or series.count() != given.count():  # a flag changed it
             originals.pop(each.name, None)
         columns.append(series)
-    return Dataset(frame_of(columns, frame.columns), codebook, ".", originals)
+    frame = frame_of(columns, frame.columns)
+    return Dataset(frame, codebook, ".", originals, take_limits(frame, signs))
 
 
 def _stored_text(series: pd.Series, settings: ColumnOptions, options: Options) -> pd.Series:

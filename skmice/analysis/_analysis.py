@@ -19,7 +19,7 @@ class Analysis:
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ x * z + I(x**2) + cr(age, df=4)"``. The left side is one column: the
+        Such as ``"y ~ x * z + I(x**2) + bs(age, df=4)"``. The left side is one column: the
         outcome or, for survival, the time.
     family : {"gaussian", "binomial", "poisson", "cox", "weibull"}, default="gaussian"
         Linear, logistic or Poisson regression, or proportional hazards with a free or

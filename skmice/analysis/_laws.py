@@ -23,8 +23,10 @@ _PROPOSALS = 19
 _WINDOWS = (1.5, 0.3, 0.06, 0.012)
 # With this share of the rows moving, the likelihood is too flat for a window to help.
 _FREELY = 0.72
-# Rows outside the chain have one visit in which to forget their start.
-_ROUNDS_AFRESH = 4
+# The first sweep repeats its steps until the start is forgotten. So do rows outside the chain,
+# but for them nothing may depend on the other rows.
+_MOST_ROUNDS, _FORGOTTEN = 8, 0.5
+FIRST = "first sweep"
 
 
 def limits(context: DrawContext) -> tuple[Array, Array]:
@@ -48,12 +50,16 @@ def draw_normal(
         return weigh(from_scale(model, scores), scores)
 
     z = context.normal() if context.new_rows else np.nan_to_num(z, posinf=0.0, neginf=0.0)
-    for _ in range(_ROUNDS_AFRESH if context.new_rows else 1):
+    staying = 1.0
+    for done in range(_MOST_ROUNDS if context.new_rows or context.model[FIRST] else 1):
         z, moving = wide_step(z, low, high, tilt, context.uniform)
-        for width in _WINDOWS if context.new_rows or moving.mean() < _FREELY else ():
+        for width in _WINDOWS if context.new_rows or moving.mean() < _FREELY or done else ():
             z, near = near_step(z, low, high, tilt, context.uniform, width)
             if not context.new_rows and near.mean() > 0.4:
                 break
+        staying *= 1 - moving.mean() * bool(done)  # to leave a poor start proves nothing
+        if not context.new_rows and staying < _FORGOTTEN:
+            break
     return np.clip(from_scale(model, mean + sd * z), *bounds), moving
 
 
@@ -77,7 +83,7 @@ def draw_proposed(
 ) -> tuple[Array, Array]:
     """Choose among the current value and some draws from the law. Return the chances of moving."""
     current = propose() if context.new_rows else current
-    for _ in range(_ROUNDS_AFRESH if context.new_rows else 1):
+    for _ in range(_MOST_ROUNDS if context.new_rows else 1):
         candidates = np.array([current, *(propose() for _ in range(_PROPOSALS))], dtype=float)
         current, chances = _among(context, candidates, weigh(candidates, None))
     return current, 1 - chances[0]

@@ -56,6 +56,7 @@ class Outcome:
     causes: list[float] = field(default_factory=list)  # numbers or codes of the event column
     entry: int | None = None
     strata: list[int] = field(default_factory=list)
+    bends: list[float] = field(default_factory=list)  # where an auxiliary's relation to it may bend
     # Of survival in the training rows: the strata's keys, and the distinct times of events.
     groups: Array | None = None
     times: Array | None = None
@@ -104,9 +105,13 @@ class Outcome:
     def features(self, rows: Rows) -> list[Array]:
         """Return what stands for the outcome in a linear model (White and Royston 2009)."""
         if self.nelson_aalen is None:
-            return [rows["y"]]
+            return self.bent(rows["y"])
         hazard = self.nelson_aalen[rows["stop"]] - self.nelson_aalen[rows["first"]]
-        return [hazard, *((rows["cause"] == cause).astype(float) for cause in self.causes)]
+        return self.bent(hazard) + [(rows["cause"] == x).astype(float) for x in self.causes]
+
+    def bent(self, y: Array) -> list[Array]:
+        """A curve that a straight line missed would pass for evidence about the covariates."""
+        return [y, *(np.maximum(y - bend, 0.0) for bend in self.bends)]
 
     def whitened(self, Xt: Array, rows: Rows) -> Whitened:
         return whiten(Xt, rows["stratum"] if self.strata else None)

@@ -79,14 +79,15 @@ class CompatibleSampler:
             for k in range(outcome.n_parts)
         ]
         space.notes[COEFFICIENTS] = np.concatenate([part["scores"] for part in parts])
+        model = {"outcome": parts, _laws.FIRST: state.sweep == 1}
         if not self.auxiliaries:
-            return {"outcome": parts}
+            return model
         Ft = self._features(Xt, rows, own, values[self.target][index])
         columns = space.layout.columns_of(self.auxiliaries)
         At = np.array([space.design[index, c] for c in columns], dtype=float)
         finite = np.isfinite(Ft[-1])  # a start may lie off the column's scale
         Ft, At = (Ft, At) if finite.all() else (Ft[:, finite], At[:, finite])
-        return {"outcome": parts, "auxiliaries": _auxiliaries.draw_model(Ft, At, rng)}
+        return {**model, "auxiliaries": _auxiliaries.draw_model(Ft, At, rng)}
 
     def _first_rows(self, space: Workspace, usable: Array, n_terms: int) -> Array:
         """Start values ignore the outcome, so the complete rows give a far better first fit."""
@@ -187,16 +188,17 @@ class CompatibleSampler:
         space: Workspace,
         rows: Array,
     ) -> Array:
-        part, family = context.model["outcome"][0], self.regression.outcome.family
+        part, outcome = context.model["outcome"][0], self.regression.outcome
         eta = np.nan_to_num(_linear(part, Xt, list(range(len(Xt))))) + ends["offset"]
-        evidence = self._evidence(context.model, values, Xt, ends, space, rows, [len(Xt)])
+        changing = [len(Xt) + k for k in range(1 + len(outcome.bends))]
+        evidence = self._evidence(context.model, values, Xt, ends, space, rows, changing)
 
         def weigh(candidates: Array, scores: Array | None) -> Array:
-            return evidence([candidates, to_scale(context.model, candidates)]) + 0 * candidates
+            return evidence([*outcome.bent(candidates), candidates]) + 0 * candidates
 
-        if family == "gaussian":
+        if outcome.family == "gaussian":
             return _laws.draw_normal(context, part, eta, ends["y"], weigh)[0]
-        if family == "binomial":
+        if outcome.family == "binomial":
             return _laws.draw_level(context, np.arange(2), np.array([0 * eta, eta]), weigh)
 
         def propose() -> Array:

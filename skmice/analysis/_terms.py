@@ -142,7 +142,7 @@ def _columns(result: Any) -> list[Any]:
 def _run(text: str, columns: dict[str, Any], states: dict[str, Any]) -> Any:
     code, quoted = _compile(text, tuple(states))
     scope = {**columns, **{alias: columns[name] for alias, name in quoted.items()}}
-    own = {"C": lambda x, *_, **__: x, "Q": columns.get, "_states": states}
+    own = {"C": lambda x, *_, **__: x, "Q": lambda name, **_: columns[name], "_states": states}
     with np.errstate(all="ignore"):
         return eval(code, {**transforms(), **own}, scope)
 

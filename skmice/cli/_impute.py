@@ -22,6 +22,7 @@ from skmice._utils._files import replacing
 from skmice.cli._completed import LONG_KEYS, SAVED
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
+from skmice.cli._knowledge import add_censored, print_analysis, with_limits
 from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part, print_findings
 from skmice.cli._output import printable, tell
 from skmice.imputations import Imputations
@@ -39,6 +40,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--report", metavar="HTML", help="also write a page of diagnostics")
     add_run(parser)
     add_model(parser)
+    add_censored(parser)
     add_input(parser)
 
 
@@ -64,7 +66,7 @@ def run(args: Namespace) -> None:
             from_contents(Contents(frame, {}, 1)).save(Path(folder, output.name))
     else:
         rehearse(frame, args.m, output, stored)
-    imputer = fit_imputer(table, args)
+    imputer = fit_imputer(with_limits(table, data), args)
     result = _with_excluded(imputer.imputations_, frame)
     with contextlib.ExitStack() as stack:  # if either file fails, neither is replaced
         if args.report:
@@ -75,8 +77,9 @@ def run(args: Namespace) -> None:
             write_tables(frame, contents_of(result).cells, args.m, output, stored=stored)
     _report_respelled(data.frame, stored, output)
     _report_lost_kinds(table, output)
-    _summarise(imputer.imputations_, args, imputer.random_state)
+    _summarise(imputer.imputations_, table, args, imputer.random_state)
     print_findings(imputer)
+    print_analysis(imputer)
     if imputer.design is not None:
         print(
             "Give skmice pool and skmice describe the survey's flags too, or they will not weight."
@@ -122,7 +125,7 @@ def _with_excluded(result: Imputations, frame: pd.DataFrame) -> Imputations:
     for chain in (contents_of(result).chain_mean, contents_of(result).chain_var):
         assert chain is not None
         chains.append(np.full((frame.shape[1], *chain.shape[1:]), np.nan))
-        chains[-1][places] = chain
+        chains[-1][places[places >= 0]] = chain[places >= 0]  # the rest hold limits
     return from_contents(Contents(frame, cells, len(result), *chains))
 
 
@@ -173,8 +176,8 @@ def _report_lost_kinds(table: pd.DataFrame, output: Path) -> None:
             )
 
 
-def _summarise(result: Imputations, args: Namespace, seed: int) -> None:
-    filled, left = int(result.where.to_numpy().sum()), result[0].isna().sum()
+def _summarise(result: Imputations, table: pd.DataFrame, args: Namespace, seed: int) -> None:
+    filled, left = int(result.where.to_numpy().sum()), result[0][table.columns].isna().sum()
     if left.any():
         tell("note", f"Gaps remain in {left[left > 0].index.tolist()}; skmice inspect shows why.")
     print(f"Wrote {printable(args.output)}: m = {args.m}, seed {seed}, imputed cells: {filled:,}.")

@@ -9,6 +9,7 @@ from skmice._exports._clocks import spell_duration
 from skmice._exports._values import is_nested, spell
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
+from skmice.cli._knowledge import add_censored, with_limits
 from skmice.cli._model import add_model, build_imputer, modelled_part
 from skmice.cli._output import print_table
 from skmice.cli._survey import in_design
@@ -22,13 +23,15 @@ _TIMES = {"M": "date", "m": "time"}
 def add_flags(parser: ArgumentParser) -> None:
     """Describe the command."""
     add_model(parser)
+    add_censored(parser)
     add_input(parser)
 
 
 def run(args: Namespace) -> None:
     """Print a line per column."""
-    frame = read_input(args).frame
-    table = modelled_part(frame, args)
+    data = read_input(args)
+    frame = data.frame
+    table = with_limits(modelled_part(frame, args), data)
     setup = build_imputer(table, args).get_setup(table)
     gaps, predictors = frame.isna(), setup.predictor_matrix.ne(0).sum(axis=1)
     rows = []

@@ -12,6 +12,7 @@ from skmice._readers._options import flag, split_setting
 from skmice._utils._checks import position_of, warn
 from skmice.chained import ChainedImputer
 from skmice.cli._flags import repeated, whole
+from skmice.cli._knowledge import add_analysis, analysis_of, censored_settings
 from skmice.cli._output import in_flags, print_table
 from skmice.cli._survey import add_survey, design_of, in_design
 from skmice.methods import get_method
@@ -40,6 +41,7 @@ def add_model(parser: ArgumentParser) -> None:
     add("--cluster", metavar="COLUMN", help="the groups of two-level data")
     add("--by", **repeated("COLUMN", "impute within its groups, such as the arms of a trial"))
     add_survey(parser)
+    add_analysis(parser)
 
 
 def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
@@ -69,6 +71,10 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
         if name is not None:
             position_of(name, names, setting)
     study: dict[str, Any] = {"design": design_of(args, names), "by": args.by or None}
+    censored, bounds = censored_settings(table, args)
+    for name in censored.keys() & methods.keys():
+        raise ValueError(f"Column {name!r} is named by both --censored and --method.")
+    study |= {"analysis": analysis_of(table, args), "bounds": bounds, "method": censored or None}
     imputer = ChainedImputer(cluster=args.cluster, **study, **settings)
     if None in methods:
         general = methods.pop(None)
@@ -76,7 +82,7 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
         planned = imputer.get_setup(table).method
         gaps = [name for name in names if planned[name] and table[name].hasnans]
         methods = dict.fromkeys(gaps, general) | methods
-    return imputer.set_params(method=methods or None)
+    return imputer.set_params(method=methods | censored or None)
 
 
 def fit_imputer(

@@ -19,7 +19,7 @@ from skmice.surveys._regression import fit_glm
 
 SUMMARY = "fit a regression to each copy, and pool the results"
 MODELS = ("ols", "logit", "poisson", "gamma")
-_SHOWN = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high", "fmi"]
+SHOWN = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high", "fmi"]
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -74,7 +74,7 @@ def run(args: Namespace) -> None:
         write_results(args, table, notes)
     else:
         print("\n".join(map(printable, notes)), end="\n\n")
-        print_table(table[_SHOWN].reset_index())
+        print_table(table[SHOWN].reset_index())
 
 
 def _read(args: Namespace) -> Imputations:

@@ -14,6 +14,7 @@ QUICK = [
     ("blocks", "areg"),
     ("container", "auto"),
     ("twins", "pmm"),
+    ("analysis", "censored"),
     ("weights", "by"),
     ("passive", "design"),
 ]

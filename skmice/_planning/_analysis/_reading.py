@@ -20,6 +20,7 @@ from skmice.analysis._sampler import Regression
 from skmice.analysis._terms import Predictors, Values
 
 _MOST_CAUSES = 10
+_ROWS_PER_BEND, _MOST_BENDS = 100, 4
 
 
 def refuse(dataset: TrainingData, j: int, problem: str) -> NoReturn:
@@ -110,6 +111,10 @@ def _outcome(analysis: Analysis, j: int, dataset: TrainingData) -> Outcome:
         _require(dataset, outcome.exposure, wrong, "is not positive", "Drop such rows.")
     if family in SURVIVAL:
         _read_survival(analysis, outcome, dataset)
+    rows = outcome.rows(Values(dataset.columns, lambda k: table[:, k]), table)
+    seen = outcome.features(rows)[0][rows["known"]]
+    count = min(len(seen) // _ROWS_PER_BEND, _MOST_BENDS)
+    outcome.bends = np.unique(np.quantile(seen, (np.arange(count) + 0.5) / max(count, 1))).tolist()
     return outcome
 
 

@@ -71,7 +71,7 @@ def _check_settings(dataset: TrainingData) -> None:
     if settings.design is not None or dataset.weight is not None:
         raise ValueError(
             "analysis is a model without weights, which need not hold in a weighted sample. Leave "
-            "out analysis, or leave out the weights or design and add those columns to the analysis."
+            "out analysis, or leave out the weights or design and add those columns to it."
         )
     if dataset.cluster_columns:
         raise ValueError(
@@ -221,4 +221,4 @@ def watching(watch: Watch, cast: Cast, dataset: TrainingData) -> Watch:
         owners[predictors.spans(predictors.reading({j}))] = j
     owners = np.tile(owners, cast.regression.outcome.n_parts)
     watch = replace(watch, incomplete=sorted({*watch.incomplete, *drawn}))
-    return with_coefficients(watch, owners.tolist(), missing[:, drawn].any(axis=1).mean())
+    return with_coefficients(watch, owners, missing.mean(axis=0)[owners])

@@ -21,7 +21,7 @@ M, BOOTSTRAP_SAMPLES = 10, 50
 Found = dict[str, tuple[float, pd.Series]]  # by analysis: the truth, and a row of a summary
 
 
-def imputed(table: pd.DataFrame, rng: np.random.Generator, **settings: Any) -> Any:
+def imputed(table: Any, rng: np.random.Generator, **settings: Any) -> Any:
     # Only one column has gaps, so one sweep is exact.
     return ChainedImputer(M, max_iter=1, random_state=rng, **settings).fit(table).imputations_
 
@@ -86,17 +86,17 @@ def arm_slopes(table: pd.DataFrame) -> Any:
 def bootstrap(rng: np.random.Generator) -> Found:
     """The mean of a half-observed group of 100, imputed as if it were one with another 100."""
     y = np.where(np.arange(200) < 50, np.nan, rng.normal(size=200))
-    table = pd.DataFrame({"group": np.arange(200.0) // 100, "y": y})
-    settings: dict[str, Any] = {"method": "norm", "predictor_matrix": {"y": []}}
+    table = np.column_stack([np.arange(200) // 100, y])  # an array is quicker to resample
+    settings: dict[str, Any] = {"method": {0: "", 1: "norm"}, "predictor_matrix": {1: []}}
     result = studies.bootstrap(
         ChainedImputer(max_iter=1, **settings),
         table,
-        lambda t: t["y"].to_numpy()[t["group"].to_numpy() == 0].mean(),
+        lambda t: t[t[:, 0] == 0, 1].mean(),
         n_samples=BOOTSTRAP_SAMPLES,
         progress=False,
         random_state=rng,
     )
-    rubin = summaries.mean(imputed(table, rng, **settings), "y", by="group")
+    rubin = summaries.mean(imputed(table, rng, **settings), 1, by=0)
     return {"mean, bootstrap": (0, result.summary().iloc[0]), "mean, Rubin": (0, rubin.iloc[0])}
 
 
@@ -126,6 +126,7 @@ def main() -> None:
     results = pd.DataFrame([row for own in rows for row in own], columns=columns)
     table = results.groupby(["study", "analysis"], sort=False).agg(
         **{
+            "samples": ("error", "size"),
             "bias": ("error", "mean"),
             "true SE": ("error", "std"),
             "mean SE": ("std_error", "mean"),

@@ -64,12 +64,14 @@ class Server:
 class Batch:
     """New rows, checked and keyed."""
 
-    def __init__(self, server: Server, data: Encoded, count_duplicates: bool) -> None:
+    def __init__(
+        self, server: Server, data: Encoded, count_duplicates: bool, places: Array | None = None
+    ) -> None:
         self.server, plan = server, server.plan
         self.missing = data.missing()
         check_clusters(server.clusters, plan.schema.labels, self.missing)
         check_bounds(plan.constraints, plan.columns, data.values)
-        warn_of_unknown(data, plan.schema, server.clusters)
+        warn_of_unknown(data, plan.schema, server.clusters, places)
         if plan.nesting is not None:
             data = plan.nesting.recoded(data)
         if plan.definitions:

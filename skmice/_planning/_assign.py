@@ -209,6 +209,8 @@ class Assignment:
                 continue
             if not column.modelled:
                 message = UNMODELLED[column.kind]
+            elif j in self.crowded and j == dataset.roles.strata and dataset.roles.psu is not None:
+                message = "With so many strata, the PSUs' effects stand for them."
             elif j in self.crowded and j not in dataset.cluster_columns:
                 sampled = " and its gaps are sampled from its observed values"
                 message = (

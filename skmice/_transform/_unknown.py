@@ -6,6 +6,7 @@ import numpy as np
 
 from skmice._table import Encoded, Schema
 from skmice._utils._checks import warn
+from skmice._utils._types import Array
 
 UNMODELLED = {
     "empty": "It had no observed value in fit, so it stays empty. Set empty_fill to give it one.",
@@ -16,13 +17,19 @@ UNMODELLED = {
 }
 
 
-def warn_of_unknown(data: Encoded, schema: Schema, clusters: Collection[int] = ()) -> None:
-    """Warn of unseen levels, other than new clusters, and of gaps that will stay."""
+def warn_of_unknown(
+    data: Encoded, schema: Schema, clusters: Collection[int] = (), places: Array | None = None
+) -> None:
+    """Warn of unseen levels, other than new clusters, and of gaps that will stay.
+
+    ``places`` are the rows' positions in the user's table, if they are only some of it.
+    """
     for j, (rows, _) in data.foreign.items():
         if schema.columns[j].categorical and j not in clusters:
+            first = rows[0] if places is None else places[rows[0]]
             warn(
                 f"Column {schema.labels[j]!r} has levels not seen in fit, first in row "
-                f"{rows[0]}. They are kept, and count as unknown when predicting other columns."
+                f"{first}. They are kept, and count as unknown when predicting other columns."
             )
     for j, column in enumerate(schema.columns):
         if column.kind in UNMODELLED:

@@ -76,6 +76,8 @@ def resampler_of(
     ids = [*own, *(j for j in codes if j not in own and _lies_within(codes[j], units))]
     if design is not None:
         splits = [] if design.strata is None else [design.strata]
+        if not _lies_within(units, row_codes(frame, splits, "strata")):
+            raise ValueError("Some clusters span strata. Name the clusters as the design's psu.")
     else:
         # Arms split the sample only if they split its units, which those of a centre do not.
         arms = (labels[j] for j in positions_of(getattr(imputer, "by", None), labels, "by"))

@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import statsmodels.formula.api as smf
 
 from skmice import (
     Ampute,
@@ -18,10 +19,13 @@ from skmice import (
     MixtureImputer,
     PoolingClassifier,
     PoolingRegressor,
+    SurveyDesign,
+    pool,
 )
 from skmice._utils._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
 from skmice.methods import PMM
+from skmice.studies import bootstrap
 from tests.common.cases import cases
 from tests.tables import cells, mixed, with_gaps
 
@@ -53,6 +57,7 @@ def build():
     }
     built["mixture"] = MixtureImputer(random_state=0).fit(table), table
     built.update(related_and_skipped())
+    built.update(study_designs())
     for case in cases():
         if case.method.name not in FOREIGN:
             imputer = case.fit(case.table(45), m=1, keep_imputations=False)
@@ -76,10 +81,43 @@ def related_and_skipped():
     }
 
 
+def study_designs():
+    """Weights, nested PSUs, groups, and the results that users keep."""
+    whole = mixed(120)[["x", "y", "colour"]]
+    table, row = with_gaps(whole, 0.15), np.arange(120)
+    survey = table.assign(w=1.0 + row % 7, s=row % 4, p=row // 4 % 3)
+    small = {"m": 2, "max_iter": 2, "max_stored_donors": 40, "random_state": 0}
+    design, X = SurveyDesign("w", "s", "p"), table[["x", "colour"]]
+    weighted = ChainedImputer(**small).fit(table, sample_weight=survey.w)
+    regressor = PoolingRegressor(imputer=ChainedImputer(**small))
+    arms = table.assign(arm=np.where(whole.colour == whole.colour[0], "a", "b"))
+    fits = [smf.ols("y ~ x", completed).fit() for completed in weighted.imputations_]
+    resampled = bootstrap(
+        weighted, table, lambda t: t.y.mean(), n_samples=20, progress=False, random_state=0
+    )
+    return {
+        "survey": (ChainedImputer(design=design, **small).fit(survey), survey[:30]),
+        "survey-design": (design, survey.assign(y=whole.y)),
+        "weighted": (weighted, table[:30]),
+        "weighted-regressor": (regressor.fit(X, whole.y, sample_weight=survey.w), X[:30]),
+        "by-group": (ChainedImputer(by="arm", **small).fit(arms), arms[:30]),
+        "pooled": (pool(fits), table[:1]),
+        "bootstrap": (resampled, table[:1]),
+    }
+
+
 def answers(estimator, rows):
     """Return what an estimator gives for some rows, as plain values."""
     serve = getattr(estimator, "transform", None) or getattr(estimator, "predict_proba", None)
-    found = {"served": (serve or estimator.predict)(rows)}
+    serve = serve or getattr(estimator, "predict", None)
+    if isinstance(estimator, SurveyDesign):
+        found = {"mean": estimator.mean([rows, rows], "y")}
+    elif serve is None:
+        found = {"summary": estimator.summary()}
+    else:
+        found = {"served": serve(rows)}
+    if hasattr(estimator, "monte_carlo"):
+        found["contrast"] = estimator.contrast([1, 1]).summary()
     if hasattr(estimator, "imputations_"):
         found["imputations"] = estimator.imputations_.complete("long")
     if hasattr(estimator, "summary") and hasattr(estimator, "predict"):

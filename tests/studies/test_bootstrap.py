@@ -9,8 +9,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 from skmice import AregImputer, ChainedImputer, MixtureImputer, SurveyDesign, studies, summaries
+from skmice._table import learn_schema
 from skmice.exceptions import ImputationWarning
 from skmice.studies import Bootstrap
+from skmice.studies._resampling import resampler_of
 from tests.surveys.test_groups import trial
 from tests.surveys.test_imputing import NESTED, nested
 
@@ -77,6 +79,17 @@ def test_clusters_are_resampled_whole_and_named_anew():
         assert (sample.groupby("school").was.nunique() == 1).all()
         assert sample.was.nunique() < 12
         assert sample.name.is_unique
+
+
+@pytest.mark.parametrize("columns", [[0, 1], [1, 0]])
+def test_of_nested_clusters_the_outermost_are_resampled(columns):
+    table = pd.DataFrame({"school": np.arange(60) // 6, "class": np.arange(60) // 3})
+    table["was"] = table.school
+    resampler = resampler_of(None, table, learn_schema(table), columns)
+    sample = resampler.draw(np.random.default_rng(0))
+    assert sample.nunique().tolist()[:2] == [10, 20]
+    assert sample.groupby("school").was.nunique().tolist() == [1] * 10
+    assert sample.was.nunique() < 10
 
 
 def test_arms_keep_their_sizes():

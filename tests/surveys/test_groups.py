@@ -82,9 +82,9 @@ def test_a_row_gets_the_same_fill_alone_and_as_a_record():
     pd.testing.assert_frame_equal(imputer.transform(table.iloc[[row]]), batch.iloc[[row]])
     assert imputer.transform_records(table.iloc[row].to_dict())["y"] == batch.y.iloc[row]
     assert imputer.transform(table[:0]).shape == (0, table.shape[1])
-    with pytest.warns(ImputationWarning, match="'shade' has levels not seen"):
-        odd = imputer.transform(table.assign(shade="green"))
-    assert (odd.shade == "green").all()
+    with pytest.warns(ImputationWarning, match="'shade' has levels not seen.*in row 4"):
+        odd = imputer.transform(table.assign(shade=table.shade.mask(table.index == 4, "green")))
+    assert odd.shade[4] == "green"
 
 
 @pytest.mark.slow

@@ -138,7 +138,8 @@ class GroupedBatch:
         self._parts = []
         for k in np.unique(groups).tolist():
             rows, recoding = np.flatnonzero(groups == k), server.recodings[k]
-            batch = Batch(server.servers[k], recoding.narrowed(data.take(rows)), count_duplicates)
+            own = recoding.narrowed(data.take(rows))
+            batch = Batch(server.servers[k], own, count_duplicates, rows)
             self._parts.append((batch, recoding, rows))
 
     def streams(self, count: int) -> list[Draws]:

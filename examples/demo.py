@@ -19,7 +19,7 @@ def main(path: Path) -> None:
     gaps = penguins.isna().sum()
     print(f"Gaps among {len(penguins)} penguins:\n{gaps[gaps > 0].to_string()}\n")
 
-    imputer = ChainedImputer(m=10, max_iter="auto", random_state=0).fit(penguins)
+    imputer = ChainedImputer(m=10, method="auto", max_iter="auto", random_state=0).fit(penguins)
     print(f"After {imputer.n_iter_} sweeps:\n{imputer.summary()}\n")
     fits = [smf.ols(FORMULA, table).fit() for table in imputer.imputations_]
     print(f"{FORMULA}\n{pool(fits)}\n")

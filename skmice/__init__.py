@@ -11,7 +11,7 @@ from skmice.mixture import MixtureImputer
 from skmice.pooling import PoolingClassifier, PoolingRegressor, pool
 from skmice.surveys import SurveyDesign
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Ampute",

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import skmice
+from skmice.methods import method_names
 from tests.support import run_r
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -19,7 +20,20 @@ def test_every_export_of_r_mice_has_its_equivalent():
     functions = {name for name in exports if not name.startswith(".__")}
     left_cells = re.findall(r"^   (.*?) \| ", (DOCS / "from-r.rst").read_text(), re.MULTILINE)
     assert len(functions) > 100
-    assert functions - set(re.findall(r"``(.*?)``", " ".join(left_cells))) == set()
+    methods = {f"mice.impute.{name}" for name in method_names()}
+    assert functions - methods - set(re.findall(r"``(.*?)``", " ".join(left_cells))) == set()
+
+
+def test_the_readme_needs_no_sphinx_and_its_links_lead_somewhere():
+    text = (DOCS.parent / "README.rst").read_text()
+    links = re.findall(r"<([^<>]+)>`_", text) + re.findall(r"image:: (.*)", text)
+    assert len(links) > 3
+    assert [link for link in links if not (DOCS.parent / link).exists()] == []
+    assert not re.search(r":\w+:`", text)
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {skmice.__version__}\n" in (DOCS.parent / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize("page", sorted(DOCS.glob("*.rst")), ids=lambda page: page.stem)

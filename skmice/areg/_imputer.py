@@ -249,7 +249,8 @@ class AregImputer(BaseImputer):
         """By incomplete column, if ``nk`` is a list: how well each value predicts unseen rows.
 
         The rows are R squared and the mean and median absolute error, each by the
-        bootstrap and by ten-fold cross-validation.
+        bootstrap and by ten-fold cross-validation. Errors are in the column's units, or in
+        level codes. The cross-validated R squared needs 30 observed rows.
         """
         plan = self._fitted().plan
         return _report.validation_of(self._report, plan)

@@ -68,6 +68,16 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
 
     Notes
     -----
+    The mixtures have 1, 2, 3, 5, 8, 12, 18, 27 and 40 components, whose covariances shrink toward
+    that of the single normal. For each numeric or binary column they are weighted by their errors
+    in a fifth of the rows, held out for that. A category of seven or more levels also consults
+    linear discriminant analysis. Times that were all whole days or seconds are rounded so.
+
+    The larger mixtures are left out where rows are few or columns many, so with hundreds of
+    columns the model is close to linear. The sample from a long table is enlarged until each
+    column has up to 1,000 observed values. Only a column's commonest levels can be fills: 100,
+    or as few as 10 when many columns have many levels.
+
     The model holds no training row. It keeps each column's dtype, mean, standard deviation,
     least and greatest value or levels, and the components' weights, means and covariances.
     A component may rest on a few rows, so this is no guarantee of privacy.

@@ -50,6 +50,44 @@ def pool(
     -------
     PooledResult
 
+    Notes
+    -----
+    ``dfcom`` is read from the first fit:
+
+    ================================== ========================================================
+    Fit                                ``dfcom``
+    ================================== ========================================================
+    Linear, GLM, quantile, discrete    Rows minus coefficients. Frequency weights count as rows,
+                                       and a dispersion is pooled as a term but costs no df.
+    With clustered errors; GEE, QIF    Clusters minus 1, and never more than without them. Of
+                                       two ways of clustering, the smaller number counts.
+    Multinomial, ``OrderedModel``      Rows minus all parameters. Terms are ``level:term``, and
+                                       thresholds after the first are logarithms of increments.
+    ``MixedLM``, Bayesian mixed GLMs   Rows minus fixed effects and variance parameters. A term
+                                       that is constant within clusters, or has a random slope,
+                                       has the clusters minus the number of such terms.
+    ``PHReg``, lifelines               Events minus coefficients. A left-censored row, or one
+                                       with a finite interval, is an event.
+    Time series, multivariate          What the fit reports
+    A table or tuple                   Its own; else infinite, with a warning
+    ================================== ========================================================
+
+    Of ``MixedLM`` only the fixed effects are pooled. ``fit_vb``, and lifelines with robust errors,
+    report no covariances, so their contrasts and joint Wald tests are refused.
+
+    A term that a linear model or GLM cannot determine is missing, with a warning. Fits that did not
+    converge warn too, but lifelines, ``RLM`` and ``QuantReg`` do not report that. A single fit, and
+    fits with different terms or families, are errors.
+
+    Another library's result is read only if its ``params`` and ``cov_params()`` carry the same
+    labels. A plain pair is an estimate and its variance, unless the second number is the z, t or
+    chi-square p-value of the first. In a table, a column ``y.level``, ``response``, ``component``
+    or ``contrast`` becomes part of the term's name.
+
+    Under ``"reiter2003"`` the total variance is ``ubar + b / m``, and ``dfcom`` plays no part. For
+    a whole population, give ``(1 + 1 / m) * b`` as ``total_variance``. The result keeps no fitted
+    model, and pickles if that function is importable.
+
     Examples
     --------
     >>> import numpy as np, pandas as pd, statsmodels.formula.api as smf

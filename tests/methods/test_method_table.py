@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tests.discovery import methods
 
-PAGE = Path(__file__).parents[2] / "docs" / "methods.rst"
+PAGE = Path(__file__).parents[2] / "docs" / "api.rst"
 SHORT = {
     ("numeric", "binary", "ordinal", "nominal"): ["any"],
     ("binary", "ordinal", "nominal"): ["categorical"],

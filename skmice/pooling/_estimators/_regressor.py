@@ -228,7 +228,8 @@ class PoolingRegressor(RegressorMixin, BasePooling):
             The share of rows to be covered.
         kind : {"outcome", "mean"}, default="outcome"
             A prediction interval for a row's outcome, which takes the model's error
-            distribution for true, or a confidence interval for its mean.
+            distribution for true, or a confidence interval for its mean. A statsmodels
+            family has only the second.
 
         Returns
         -------

@@ -22,7 +22,7 @@ from skmice.analysis._fits import fit_table
 from skmice.chained._base import server_of
 from skmice.diagnostics import nelson_aalen
 
-ROWS, M, SWEEPS = 1000, 5, 10
+ROWS, M, SWEEPS = 1000, 5, 5  # the imputer's defaults
 PASSIVE_SAMPLES = 200  # its bias is plain enough
 RESULTS = Path(__file__).parent / "results" / "analysis_coverage.csv"
 # A natural cubic spline, whose coefficients are its heights at the knots.
@@ -128,17 +128,16 @@ def one_sample(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
     ]
 
 
-def study(name: str, samples: int) -> pd.DataFrame:
-    rows = pd.DataFrame([x for seed in range(samples) for x in one_sample(SCENARIOS[name], seed)])
-    found = rows.groupby(["term", "method"], sort=False).agg(
+def summarised(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    groups = pd.DataFrame(rows).groupby(["scenario", "term", "method"], sort=False)
+    return groups.agg(
         samples=("error", "size"),
         missing=("missing", "mean"),
         bias=("error", "mean"),
         bias_error=("error", "sem"),
         coverage=("covered", "mean"),
         warned=("warned", "mean"),
-    )
-    return pd.concat({name: found}, names=["scenario"]).round(4)
+    ).round(4)
 
 
 def main() -> None:
@@ -146,12 +145,13 @@ def main() -> None:
     parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS))
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--write", action="store_true", help=f"replace {RESULTS.name}")
-    args, found = parser.parse_args(), []
-    for name in args.scenarios:
-        found.append(study(name, args.samples))
-        print(found[-1].to_string(), flush=True)
-        if args.write:
-            pd.concat(found).to_csv(RESULTS)
+    args, rows = parser.parse_args(), []
+    for seed in range(args.samples):
+        for name in args.scenarios:
+            rows += [{"scenario": name, **row} for row in one_sample(SCENARIOS[name], seed)]
+        if args.write and (seed % 25 == 24 or seed == args.samples - 1):
+            summarised(rows).to_csv(RESULTS)
+    print(summarised(rows).to_string())
 
 
 if __name__ == "__main__":

@@ -9,9 +9,11 @@ Each pair runs in ``fit`` and on new rows, and must recover every truth, or warn
 import argparse
 import itertools
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ import pyarrow as pa
 
 from skmice import ChainedImputer, SurveyDesign
 from skmice.exceptions import ImputationWarning
+from skmice.persistence import load_model, save_model
 
 ROWS, CLUSTERS, MISSING = 3000, 150, 0.3
 Estimate = Callable[[pd.DataFrame], float]
@@ -39,6 +42,8 @@ class Study:
     settings: dict[str, Any] = field(default_factory=lambda: {"method": {}})
     fit: dict[str, Any] = field(default_factory=dict)
     convert: Callable[[pd.DataFrame], Any] = pd.DataFrame.copy
+    reopen: Callable[[Any], Any] = lambda imputer: imputer
+    serve: Callable[[Any, Any], Any] = ChainedImputer.impute
 
     def noise(self) -> Any:
         return self.rng.normal(size=ROWS)
@@ -130,6 +135,15 @@ def censored(study: Study) -> None:
     study.truths["censored slope"] = (lambda t: slope(t.level, t.z), 0.04)
 
 
+def two_part(study: Study) -> None:
+    pays = study.table.z + study.rng.logistic(size=ROWS) > -0.5
+    study.add("cost", pays * np.exp(0.5 * study.table.x + 0.6 * study.noise()))
+    study.settings["method"]["cost"] = "two.part"
+    study.truths["zeros"] = (lambda t: (t.cost == 0).mean(), 0.022)
+    study.truths["zeros by z"] = (lambda t: t.z.corr(t.cost == 0), 0.045)
+    study.truths["log cost"] = (lambda t: np.log(t.cost[t.cost != 0]).corr(t.x), 0.04)
+
+
 def blocks(study: Study) -> None:
     rest = [[label] for label in study.table if label not in ("y", "w")]
     study.settings["blocks"] = [*rest, ["w", "y"]]
@@ -190,6 +204,27 @@ def auto(study: Study) -> None:
     study.settings["max_iter"] = "auto"
 
 
+def workers(study: Study) -> None:
+    study.settings["n_jobs"] = 2
+
+
+def stored(study: Study) -> None:
+    def reopen(imputer: ChainedImputer) -> Any:
+        with tempfile.TemporaryDirectory() as folder:
+            save_model(imputer, Path(folder, "model.skops"))
+            return load_model(Path(folder, "model.skops"))
+
+    study.reopen = reopen
+
+
+def records(study: Study) -> None:
+    def serve(imputer: ChainedImputer, table: Any) -> list[pd.DataFrame]:
+        rows = table if isinstance(table, pd.DataFrame) else table.to_pandas()
+        return [pd.DataFrame(imputer.transform_records(rows.to_dict("records")))]
+
+    study.serve = serve
+
+
 def family(numeric: str, others: str | None = None) -> Callable[[Study], None]:
     def choose(study: Study) -> None:
         rest = dict.fromkeys(("binary", "ordinal", "nominal"), others)
@@ -203,13 +238,14 @@ FAMILIES = {
     "pmm": family("pmm", "pmm"),
     "cart": family("cart", "cart"),
     "areg": family("areg", "areg"),
+    "chosen": family("auto", "auto"),
 }
 # In the order in which they are applied.
 SETTINGS = {
     **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster)},
-    **{f.__name__: f for f in (analysis, censored)},
+    **{f.__name__: f for f in (analysis, censored, two_part)},
     **{f.__name__: f for f in (weights, design, by, blocks)},
-    **{f.__name__: f for f in (where, ignore, container, auto)},
+    **{f.__name__: f for f in (where, ignore, container, auto, workers, stored, records)},
     **FAMILIES,
 }
 PAIRS = [pair for pair in itertools.combinations(SETTINGS, 2) if not set(pair) <= set(FAMILIES)]
@@ -242,7 +278,8 @@ def run(names: tuple[str, ...], seed: int = 0) -> tuple[str, Any]:
             imputer.fit(study.incomplete(), **study.fit)
         except ValueError as error:
             return "refused", str(error)
-        served = imputer.impute(later.incomplete())
+        imputer = study.reopen(imputer)
+        served = study.serve(imputer, later.incomplete())
     later.truths = {k: v for k, v in later.truths.items() if k not in later.fit_only}
     found = {"fit": misses(study, imputer.imputations_), "new rows": misses(later, served)}
     if told:

@@ -11,7 +11,7 @@ from skmice._utils._files import optional
 from skmice.cli._batches import check_output, conventions_of
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
-from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part
+from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part, print_findings
 from skmice.cli._output import printable
 from skmice.cli._survey import SETTINGS, design_of, given_settings
 from skmice.mixture import MixtureImputer
@@ -60,6 +60,8 @@ def run(args: Namespace) -> None:
         f"Wrote {printable(args.output)}: {type(imputer).__name__}, seed {imputer.random_state}, "
         f"from {len(table):,} rows and {table.shape[1]:,} columns."
     )
+    if fill != "expected":
+        print_findings(imputer)
 
 
 def _fill(args: Namespace) -> str:

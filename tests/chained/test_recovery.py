@@ -15,6 +15,8 @@ QUICK = [
     ("container", "auto"),
     ("twins", "pmm"),
     ("analysis", "censored"),
+    ("two_part", "stored", "records"),
+    ("chosen", "workers"),
     ("weights", "by"),
     ("passive", "design"),
 ]

@@ -14,6 +14,7 @@ import statsmodels.formula.api as smf
 
 from skmice import (
     Ampute,
+    Analysis,
     AregImputer,
     ChainedImputer,
     MixtureImputer,
@@ -24,8 +25,8 @@ from skmice import (
 )
 from skmice._utils._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
-from skmice.methods import PMM
 from skmice.studies import bootstrap
+from skmice.methods import PMM, Censored
 from tests.common.cases import cases
 from tests.tables import cells, mixed, with_gaps
 
@@ -58,6 +59,7 @@ def build():
     built["mixture"] = MixtureImputer(random_state=0).fit(table), table
     built.update(related_and_skipped())
     built.update(study_designs())
+    built.update(analysed_and_censored())
     for case in cases():
         if case.method.name not in FOREIGN:
             imputer = case.fit(case.table(45), m=1, keep_imputations=False)
@@ -103,6 +105,23 @@ def study_designs():
         "by-group": (ChainedImputer(by="arm", **small).fit(arms), arms[:30]),
         "pooled": (pool(fits), table[:1]),
         "bootstrap": (resampled, table[:1]),
+def analysed_and_censored():
+    """An analysis of each sort of outcome, with a spline and auxiliaries, and limits by row."""
+    whole, rng = mixed(120)[["x", "y", "flag", "colour"]], np.random.default_rng(2)
+    table = with_gaps(whole, 0.15)
+    times = table.assign(t=rng.exponential(size=120), end=rng.integers(3, size=120), site=[0, 1] * 60)
+    level, limit = rng.lognormal(size=120), rng.choice([0.4, 0.7], 120)
+    lab = table.assign(level=np.where(level > limit, level, np.nan), limit=limit)
+    cases = {
+        "analysis-linear": (table, {"analysis": "y ~ bs(x, df=4) + x:flag"}),
+        "analysis-logistic": (table, {"analysis": Analysis("flag ~ x * y", "binomial")}),
+        "analysis-cox": (times, {"analysis": Analysis("t ~ x", "cox", event="end", strata="site")}),
+        "analysis-weibull": (times, {"analysis": Analysis("t ~ x", "weibull", event="end")}),
+        "limits": (lab, {"method": {"level": Censored(log=True)}, "bounds": {"level": (0, "limit")}}),
+    }
+    return {
+        name: (ChainedImputer(2, max_iter=2, random_state=0, **settings).fit(rows), rows[:20])
+        for name, (rows, settings) in cases.items()
     }
 
 
@@ -120,6 +139,8 @@ def answers(estimator, rows):
         found["contrast"] = estimator.contrast([1, 1]).summary()
     if hasattr(estimator, "imputations_"):
         found["imputations"] = estimator.imputations_.complete("long")
+    if getattr(estimator, "analysis", None):
+        found["pooled"] = pool(estimator).summary()[["estimate", "std_error"]]
     if hasattr(estimator, "summary") and hasattr(estimator, "predict"):
         found["summary"] = estimator.summary()
     plain = json.dumps({k: cells(v) for k, v in found.items()}, default=np.generic.item)

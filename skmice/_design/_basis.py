@@ -1,6 +1,7 @@
 """The columns of a formula's terms, with what their transforms learned, in plain containers."""
 
 import functools
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,13 @@ from skmice._utils._types import lazy
 
 Term = list[tuple[str, str]]  # its factors, each as (text, how formulaic evaluates it)
 INTERCEPT: Term = [("1", "literal")]
+_FOR_R = {
+    "factor": "write C(x)",
+    "ns": "write cr(x, df=4, constraints='center')",
+    "Surv": "put the time alone left of the ~, and name the analysis's event",
+    "strata": "set the analysis's strata",
+    "offset": "set the analysis's exposure",
+}
 
 
 @record("basis")
@@ -57,12 +65,19 @@ def transforms() -> dict[str, Any]:
     return {**TRANSFORMS, "bs": bs}
 
 
+def in_place_of_r(text: str) -> str:
+    """Return what to write for each function of R's formulas in the text."""
+    called = re.findall(r"(\w+)\(", text)
+    return "".join(f" For {name}(), {ours}." for name, ours in _FOR_R.items() if name in called)
+
+
 def learn_basis(text: str, terms: list[Term], frame: pd.DataFrame) -> tuple[Basis, Any]:
     """Fix the terms of the formula ``text`` on a table, and return its model matrix too."""
     try:
         matrix = Basis(terms, {}, {}).matrix(frame)
     except Exception as error:
-        raise ValueError(f"The formula {text!r} cannot be evaluated: {error}") from error
+        reason = f"{error}{in_place_of_r(text)}"
+        raise ValueError(f"The formula {text!r} cannot be evaluated: {reason}") from error
     spec = matrix.model_spec
     categories = {
         k: list(v["categories"]) for k, (_, v) in spec.encoder_state.items() if "categories" in v

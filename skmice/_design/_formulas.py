@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmice._design._basis import INTERCEPT, Basis, Term, learn_basis
+from skmice._design._basis import INTERCEPT, Basis, Term, in_place_of_r, learn_basis
 from skmice._design._workspace import Workspace
 from skmice._utils._checks import suggest
 from skmice._utils._storage import record
@@ -41,7 +41,10 @@ def parse(text: Any, labels: list[Label]) -> Parsed:
         return [_locate(term[0][0], position, text) for term in terms if _is_plain(term)]
 
     if not left or not all(map(_is_plain, left)):
-        raise ValueError(f"The left side of the formula {text!r} must list columns, joined by +.")
+        hint = in_place_of_r(text)
+        raise ValueError(
+            f"The left side of the formula {text!r} must list columns, joined by +.{hint}"
+        )
     derived = [term for term in right if not _is_plain(term)]
     # Parsed again with a dot that stands for a placeholder, what remains was written out.
     written = [term for term in sides(text, ["\0"])[1] if term[0][0] != "\0"]
@@ -55,7 +58,14 @@ def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
 
     # Python would read the ^ of I(age^2) as xor. Between terms, ** means the same as ^.
     code = re.sub(rf"{QUOTED}|(\^)", lambda found: "**" if found[2] else found[0], text)
-    context = LayeredMapping(dict.fromkeys(available), name="data")
+    names = dict.fromkeys(available)
+    # In a call, it would read a column such as meal.cal as an attribute.
+    code = re.sub(
+        rf"{QUOTED}|(?<![\w.])([^\W\d]\w*\.[\w.]*)(?![\w.(])",
+        lambda found: f"`{found[2]}`" if found[2] in names else found[0],
+        code,
+    )
+    context = LayeredMapping(names, name="data")
     try:
         parsed: Any = DefaultFormulaParser().get_terms(code, context=context)
         left, right = (

@@ -12,7 +12,7 @@ import pandas as pd
 
 from skmice._exports._clocks import spell_duration
 from skmice._exports._values import spell
-from skmice._readers._options import ColumnOptions, flag
+from skmice._readers._options import ColumnOptions, flag, limit_remedy
 from skmice._readers._texts import Texts
 from skmice._utils._types import Array
 
@@ -143,8 +143,10 @@ class RawCells:
         name, line, cell = self.options.name, self.lines[rows[0]], self.typed.at(rows[0])[:200]
         more = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
         units = f" If the line is no case, pass {flag('skip', int(line))}." if rows[0] == 0 else ""
+        remedy = (what == "numbers" and limit_remedy(name, cell)) or (
+            f"Correct it, or pass {flag('missing', cell)} if it marks a gap"
+        )
         raise ValueError(
-            f"Column {name!r} holds {what}, but line {line} has {cell!r}{more}. Correct it, or "
-            f"pass {flag('missing', cell)} if it marks a gap, or {flag('categorical', name)}."
-            + units
+            f"Column {name!r} holds {what}, but line {line} has {cell!r}{more}. {remedy}, or "
+            f"{flag('categorical', name)}.{units}"
         )

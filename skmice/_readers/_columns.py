@@ -10,7 +10,7 @@ import pandas as pd
 
 from skmice._readers import _dates, _gaps, _numbers
 from skmice._readers._cells import RawCells, Typed
-from skmice._readers._options import ColumnOptions, Options, flag, split_setting
+from skmice._readers._options import ColumnOptions, Options, flag, limit_remedy, split_setting
 from skmice._readers._texts import Texts
 from skmice._utils._checks import warn
 from skmice._utils._types import Array
@@ -220,8 +220,10 @@ def _report_numbers_in_text(cells: RawCells) -> None:
         )
     elif numbers.any() or cells.mostly(spans | cells.others(_WITH_UNIT)):
         word = cells.text.first(~numbers & (spans.all() | ~spans))
+        remedy = limit_remedy(name, word or "") or (
+            f"If it holds amounts, remove the text or name it with {flag('missing')}"
+        )
         warn(
-            f"Column {name!r} was read as categories, because of text such as {word!r:.60}. If it "
-            f"holds amounts, remove the text or name it with {flag('missing')}; "
-            f"{flag('categorical', name)} confirms the categories."
+            f"Column {name!r} was read as categories, because of text such as {word!r:.60}. "
+            f"{remedy}; {flag('categorical', name)} confirms the categories."
         )

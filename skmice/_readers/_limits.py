@@ -14,7 +14,7 @@ BELOW, ABOVE = "<", ">"
 _MARKED = re.compile(r"\s*(?:([<≤])|[>≥])=?\s*(\S.*)", re.DOTALL)
 
 
-def _split(cells: Array) -> tuple[Array, Array]:
+def unsigned(cells: Array) -> tuple[Array, Array]:
     """Return the cells without their signs, and the signs."""
     found = [_MARKED.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
     bare = [match[2] if match else cell for match, cell in zip(found, cells, strict=True)]
@@ -24,15 +24,20 @@ def _split(cells: Array) -> tuple[Array, Array]:
 
 def unsigned_cells(typed: Typed) -> tuple[Typed, Array]:
     """Return a column whose limits read as numbers, and each row's sign."""
-    bare, signs = _split(typed.text.objects())
+    bare, signs = unsigned(typed.text.objects())
     values = None if typed.values is None else np.where(signs == "", typed.values, bare)
     return replace(typed, text=Texts(bare), values=values), signs[typed.codes]
 
 
 def unsigned_series(series: pd.Series) -> tuple[pd.Series, Array]:
     """As ``unsigned_cells``, for a file that stores types."""
-    bare, signs = _split(series.to_numpy(object))
+    bare, signs = unsigned(series.to_numpy(object))
     return pd.Series(bare) if (signs != "").any() else series, signs
+
+
+def limit_name(name: str, sign: str) -> str:
+    """Return the label of the column that holds a column's limits on one side."""
+    return f"{name} ({sign} limit)"
 
 
 def take_limits(frame: pd.DataFrame, signs: dict[str, Array]) -> dict[str, dict[str, pd.Series]]:

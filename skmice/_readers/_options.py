@@ -1,5 +1,6 @@
 """What a user can say about a file."""
 
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -96,6 +97,15 @@ def _kinds(options: Options, names: list[str]) -> dict[str, tuple[str, Sequence[
                 both = f"{flag(kinds[name][0])} and {flag(kind)}"
                 raise ValueError(f"Column {name!r} is given as {both}.")
     return kinds
+
+
+def limit_remedy(name: str, cell: str) -> str:
+    """Say what to do with a cell such as <0.5. To call it a gap would bias the column."""
+    if not re.fullmatch(r"[<>≤≥]=?\s*[-+]?[\d.,]+", cell.strip()):
+        return ""
+    if IN_PYTHON.get():
+        return "If that is a limit, move it to a column of bounds for the method 'censored'"
+    return f"If that is a limit, pass {flag('censored', name)}"
 
 
 def flag(name: str, value: object = None) -> str:

@@ -50,17 +50,19 @@ def _survival(outcome: Outcome, columns: list[Column], X: pd.DataFrame, rows: Ro
         mode = maximize(likelihood, None, 1e-9)
         likelihood.evaluate(mode)
         found = Estimate(design, likelihood, mode, likelihood.cholesky())
-        if found.covariance().diagonal()[: len(design.kept)].max(initial=0) > _LARGEST_ERROR**2:
-            raise ValueError(
-                "A hazard ratio of the analysis has no finite estimate, as when a group has no "
-                "events. Merge that group with another, or drop its term."
-            )
         own, values, jacobian = _reported(outcome, columns, found, float(rows["unit"][0]))
         values[aliased] = np.nan
         prefix = f"{cause:g}:" if isinstance(cause, float) else f"{cause}:"
         names += [prefix * (len(causes) > 1) + name for name in [*X.columns, *own]]
         estimates.append(values)
         covariances.append(jacobian @ found.covariance() @ jacobian.T)
+        variances = covariances[-1].diagonal()[: X.shape[1]] * X.var().to_numpy()
+        if (endless := X.columns[variances > _LARGEST_ERROR**2]).size:
+            raise ValueError(
+                f"The hazard ratio of {', '.join(endless)} has no finite estimate, as when a group "
+                f"has no event{f' of cause {prefix[:-1]}' * (len(causes) > 1)}. Merge that group "
+                "with another, or drop the term."
+            )
     # As for lifelines' and R's Cox models, events count and not rows.
     events = min(np.count_nonzero(rows["cause"] == cause) for cause in outcome.causes)
     dfcom = (events if outcome.family == "cox" else len(X)) - len(mode)

@@ -83,6 +83,7 @@ class _Job:
         names = [str(label) for label in self.schema.labels]
         # Identifiers are only copied, but a row's draws are seeded by them too.
         stand_ins = {name: _stand_in(part, name) for name in names if name not in part.known}
+        stand_ins |= part.limits
         table = pd.DataFrame(part.known | stand_ins)[names]
         labels = pd.Index(self.schema.labels, tupleize_cols=False)
         result = self.imputer.transform(table.set_axis(labels, axis=1))

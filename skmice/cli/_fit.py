@@ -11,6 +11,7 @@ from skmice._utils._files import optional
 from skmice.cli._batches import check_output, conventions_of
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
+from skmice.cli._knowledge import add_censored, with_limits
 from skmice.cli._model import add_model, add_run, fit_imputer, modelled_part, print_findings
 from skmice.cli._output import printable
 from skmice.cli._survey import SETTINGS, design_of, given_settings
@@ -19,7 +20,7 @@ from skmice.persistence import save_model
 
 SUMMARY = "learn from a file, and store a model that fills new files"
 
-_CHAINED_ONLY = ("m", "sweeps", "method", "cluster", "by", "analysis", *SETTINGS[1:])
+_CHAINED_ONLY = ("m", "sweeps", "method", "cluster", "by", "analysis", "censored", *SETTINGS[1:])
 _OUTPUTS = {"mean": "mean", "draw": "single"}
 
 
@@ -35,6 +36,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     add_run(parser)
     add_model(parser)
+    add_censored(parser)
     add_input(parser)
     # None tells a flag that was left out from one that was given its default.
     parser.set_defaults(chained={name: parser.get_default(name) for name in ("m", "sweeps")})
@@ -53,7 +55,7 @@ def run(args: Namespace) -> None:
     if design and list(given_settings(args)) == ["weights"]:  # new files need no such column
         weights = read_sample(design, table).weights
         table, args.weights = table.drop(columns=args.weights), None
-    imputer = _fitted(table, args, fill, weights)
+    imputer = _fitted(with_limits(table, data), args, fill, weights)
     imputer.file_conventions_ = conventions_of(data, args)
     save_model(imputer, output)
     print(

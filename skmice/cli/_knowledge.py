@@ -7,7 +7,7 @@ import pandas as pd
 
 from skmice._exports._values import spell
 from skmice._readers import Dataset
-from skmice._readers._limits import ABOVE, BELOW
+from skmice._readers._limits import ABOVE, BELOW, limit_name
 from skmice._readers._options import censored_columns, flag
 from skmice._utils._checks import warn
 from skmice.analysis import Analysis
@@ -67,24 +67,20 @@ def analysis_of(table: pd.DataFrame, args: Namespace) -> Analysis | None:
     )
 
 
-def _limit_name(name: str, sign: str) -> str:
-    return f"{name} ({sign} limit)"
-
-
 def with_limits(table: pd.DataFrame, data: Dataset) -> pd.DataFrame:
     """Append a column for each side on which a column is censored."""
     for name in (name for name, sides in data.limits.items() if not sides):
         warn(f"Column {name!r} has no cell such as <0.5 or >100, so its gaps are ordinary ones.")
     pairs = ((name, *side) for name, sides in data.limits.items() for side in sides.items())
-    return table.assign(**{_limit_name(name, sign): limits for name, sign, limits in pairs})
+    return table.assign(**{limit_name(name, sign): limits for name, sign, limits in pairs})
 
 
 def censored_settings(table: pd.DataFrame, args: Namespace) -> tuple[dict[str, Any], Any]:
     """Return the methods and the bounds of the censored columns, in a table ``with_limits``."""
-    logs = censored_columns(getattr(args, "censored", ()), table.columns.tolist())
+    logs = censored_columns(args.censored, table.columns.tolist())
     bounds = {
         name: tuple(
-            x if (x := _limit_name(name, sign)) in table else None for sign in (ABOVE, BELOW)
+            x if (x := limit_name(name, sign)) in table else None for sign in (ABOVE, BELOW)
         )
         for name in logs
     }

@@ -33,6 +33,8 @@ def tell(kind: str, message: str) -> None:
 def in_flags(message: str) -> str:
     """Reword a message of the library for the command line."""
     line = " ".join(message.splitlines()).replace("max_iter='auto'", "--sweeps auto")
+    line = line.replace("Set censored to", "Set --no-event to")
+    line = line.replace("Set log=False", "Leave out =log")
     return _PARAMETER.sub(lambda found: _FLAGS[found[0]], line)
 
 

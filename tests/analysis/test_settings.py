@@ -121,6 +121,8 @@ def cox(**more):
         ("y ~ x + agee", {"age": 1}, {}, "unknown column 'agee'.*'age'"),
         ("y ~ I(agee**2) + x", {}, {}, "agee"),
         ("np.log(y) ~ x", {}, {}, "left side"),
+        ("Surv(t, dead) ~ x", {}, {}, "For Surv.*event"),
+        ("y ~ ns(x, 3) + factor(g)", {}, {}, r"write C\(x\).*write cr\(x"),
         (3, {}, {}, "analysis must be a formula"),
         ("y ~ x + y:x", {}, {}, "'y' .* both its outcome and a covariate"),
         ("y ~ np.log(x)", {}, {}, r"'np.log\(x\)' .* undefined in row"),
@@ -153,3 +155,22 @@ def test_a_description_that_contradicts_itself():
         Analysis("t ~ x", event="dead")
     with pytest.raises(TypeError, match="without an analysis"):
         pool(imputer(None).fit(study()))
+
+
+def test_a_column_with_a_dot_in_its_name_may_stand_in_a_call():
+    table = study()[["x", "y"]]
+    dotted = imputer("y ~ I(meal.cal^2) + cr(meal.cal, df=3)")
+    dotted.fit(table.rename(columns={"x": "meal.cal"}))
+    expected = imputer("y ~ I(x**2) + cr(x, df=3)").fit(table).imputations_[0].x
+    assert dotted.imputations_[0]["meal.cal"].tolist() == expected.tolist()
+
+
+def test_auto_named_for_a_covariate_gives_its_usual_model():
+    assert imputer(method={"x": "auto"}).get_setup(study()).method["x"] == "norm.transformed"
+
+
+def test_a_hazard_ratio_without_an_estimate_is_named():
+    table = study().assign(dead=lambda t: t.dead * (t.site != 2))
+    fitted = imputer(Analysis("t ~ x + C(site)", "cox", event="dead")).fit(table)
+    with pytest.raises(ValueError, match=r"ratio of C\(site\)\[T.2\] has no finite"):
+        pool(fitted)

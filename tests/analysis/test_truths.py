@@ -6,6 +6,7 @@ import pytest
 
 from skmice import Analysis, ChainedImputer, pool
 from skmice.exceptions import ImputationWarning
+from skmice.methods import Censored
 
 pytestmark = pytest.mark.slow
 
@@ -149,3 +150,13 @@ def test_rows_that_seldom_move_are_reported_with_a_remedy():
         imputer = ChainedImputer(2, analysis="y ~ x", random_state=0).fit(table)
     assert any("'x': Its fills seldom move" in str(warning.message) for warning in told)
     assert "Set max_iter to" in imputer.summary().loc["x", "advice"]
+
+
+def test_a_censored_outcome():
+    rng, x, y = square(10_000)
+    table = {"x": hidden(rng, x, 0.3), "y": np.where(y > 0, y, np.nan)}
+    settings = {"method": {"y": "censored"}, "bounds": {"y": (None, 0)}}
+    assert estimates(table, "y ~ x + I(x**2)", **settings) == pytest.approx([0, 1, 1], abs=0.05)
+    settings = {"method": {"y": Censored(log=True)}, "bounds": {"y": (None, 0.1)}}
+    with pytest.raises(ValueError, match=r"'y' .* Take the logs"):
+        estimates(table, "y ~ x", **settings)

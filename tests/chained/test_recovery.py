@@ -6,7 +6,7 @@ from benchmarks import recovery
 
 QUICK = [
     ("twins", "cluster"),
-    ("bounds", "norm"),
+    ("bounds", "norm", "workers"),
     ("applies", "cluster"),
     ("applies", "cart"),
     ("passive", "where"),
@@ -15,8 +15,7 @@ QUICK = [
     ("container", "auto"),
     ("twins", "pmm"),
     ("analysis", "censored"),
-    ("two_part", "stored", "records"),
-    ("chosen", "workers"),
+    ("two_part", "chosen", "stored", "records"),
     ("weights", "by"),
     ("passive", "design"),
 ]

@@ -62,3 +62,35 @@ def test_the_analysis_is_imputed_for_and_printed(skmice):
     skmice("fit", "study.csv", "-o", "model.skops", *flags)
     assert load_model("model.skops").analysis == analysis
     assert "--event needs --analysis" in skmice("inspect", "study.csv", *flags[2:4], status=1).err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_stored_model_reads_the_limits_of_new_files(skmice, suffix):
+    x, noise = np.random.default_rng(0).normal(size=(2, 2000)).round(3)
+    level = np.where(x < -0.5, "<-0.5", x.astype(str))
+    table = pd.DataFrame({"level": np.where(noise > 1.5, None, level), "y": x + noise[::-1]})
+    table[:1000].to_csv("old.csv", index=False)
+    getattr(table[1000:], f"to_{suffix}")(f"new.{suffix}", index=False)
+    assert "pass --censored level" in skmice("inspect", "old.csv", status=1).err
+    skmice(
+        "fit", "old.csv", "-o", "m.skops", "--censored", "level", "--fill", "draw", "--seed", "1"
+    )
+    skmice("apply", "m.skops", f"new.{suffix}", "-o", "out.csv")
+    done = pd.read_csv("out.csv")
+    assert done.columns.tolist() == ["level", "y"]
+    assert (done.level[(table.level[1000:] == "<-0.5").to_numpy()] < -0.5).all()
+    assert done.level.std() == pytest.approx(x[1000:].std(), abs=0.06)
+    table.assign(level=">3").to_csv("high.csv", index=False)
+    refusal = skmice("apply", "m.skops", "high.csv", "-o", "out.csv", status=1).err
+    assert "'level' has a cell with > on line 2" in refusal
+
+
+def test_fit_says_what_impute_says(skmice):
+    x, y = np.random.default_rng(0).normal(size=(2, 200))
+    table = pd.DataFrame({"id": range(200), "a": x, "twin": 2 * x, "y": np.where(x > 1, np.nan, y)})
+    table.to_csv("study.csv", index=False)
+    imputed = skmice("impute", "study.csv", "-o", "out.csv", "--seed", "1")
+    fitted = skmice("fit", "study.csv", "-o", "m.skops", "--seed", "1", "--fill", "mean")
+    assert "twin" in fitted.out
+    assert "'id'" in fitted.err
+    assert (fitted.out.splitlines()[1:], fitted.err) == (imputed.out.splitlines()[1:], imputed.err)

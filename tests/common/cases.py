@@ -65,6 +65,8 @@ class Case:
             base["blocks"].update(w=["w"], colour=["colour"], x=["x"])
         if self.method.two_level:
             base["cluster"] = "school"
+        if self.method.name == "censored":
+            base["bounds"] = {TARGET: (None, None)}
         return ChainedImputer(**{**base, **settings})
 
     def fit(self, table, **settings):

@@ -25,8 +25,8 @@ from skmice import (
 )
 from skmice._utils._storage import FORMAT_VERSION
 from skmice.exceptions import ImputationWarning
-from skmice.studies import bootstrap
 from skmice.methods import PMM, Censored
+from skmice.studies import bootstrap
 from tests.common.cases import cases
 from tests.tables import cells, mixed, with_gaps
 
@@ -105,11 +105,16 @@ def study_designs():
         "by-group": (ChainedImputer(by="arm", **small).fit(arms), arms[:30]),
         "pooled": (pool(fits), table[:1]),
         "bootstrap": (resampled, table[:1]),
+    }
+
+
 def analysed_and_censored():
     """An analysis of each sort of outcome, with a spline and auxiliaries, and limits by row."""
     whole, rng = mixed(120)[["x", "y", "flag", "colour"]], np.random.default_rng(2)
     table = with_gaps(whole, 0.15)
-    times = table.assign(t=rng.exponential(size=120), end=rng.integers(3, size=120), site=[0, 1] * 60)
+    times = table.assign(
+        t=rng.exponential(size=120), end=rng.integers(3, size=120), site=[0, 1] * 60
+    )
     level, limit = rng.lognormal(size=120), rng.choice([0.4, 0.7], 120)
     lab = table.assign(level=np.where(level > limit, level, np.nan), limit=limit)
     cases = {
@@ -117,7 +122,10 @@ def analysed_and_censored():
         "analysis-logistic": (table, {"analysis": Analysis("flag ~ x * y", "binomial")}),
         "analysis-cox": (times, {"analysis": Analysis("t ~ x", "cox", event="end", strata="site")}),
         "analysis-weibull": (times, {"analysis": Analysis("t ~ x", "weibull", event="end")}),
-        "limits": (lab, {"method": {"level": Censored(log=True)}, "bounds": {"level": (0, "limit")}}),
+        "limits": (
+            lab,
+            {"method": {"level": Censored(log=True)}, "bounds": {"level": (0, "limit")}},
+        ),
     }
     return {
         name: (ChainedImputer(2, max_iter=2, random_state=0, **settings).fit(rows), rows[:20])

@@ -19,6 +19,7 @@ from skmice._protocol._base import traits_of
 from skmice.analysis._laws import LAWS, is_law
 from skmice.analysis._sampler import CompatibleSampler, Regression
 from skmice.analysis._terms import DerivedTerms, Values, derived_columns, derived_terms
+from skmice.methods import Censored
 
 _COVARIATE_LAWS = {"binary": "logreg", "ordinal": "polr", "nominal": "polyreg"}
 _OUTCOME_LAWS = {"gaussian": "norm", "binomial": "logreg", "poisson": "poisson"}
@@ -123,8 +124,13 @@ def _give_law(visit: Visit, drawn: set[int], family: str | None, assignment: Ass
     law = _OUTCOME_LAWS[family] if family else law
     if visit.method.name == law or (is_law(visit.method) and not family):
         return
+    if family == "gaussian" and isinstance(visit.method, Censored):
+        if visit.method.log:
+            remedy = "Take the logs of the column and of its limits beforehand."
+            refuse(dataset, j, f"is its outcome, and cannot have a scale of its own. {remedy}")
+        return  # its model is fitted to the fills too, which then lie within the limits
     named = j < len(dataset.labels) and assignment.choices.requested(visit.block, j)
-    if visit.method.joint or (named and visit.method.name != "adaptive"):
+    if visit.method.joint or (named and visit.method.name not in ("adaptive", "auto")):
         able = [law] if family else LAWS
         able = [x for x in able if dataset.columns[j].kind in assignment.choices.build(x).kinds]
         refuse(

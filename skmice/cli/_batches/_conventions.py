@@ -17,6 +17,7 @@ def conventions_of(data: Dataset, args: Namespace) -> dict[str, Any]:
     return {
         **{name: list(getattr(args, name)) for name in REPEATED},
         "decimal": data.decimal,
+        "limits": {name: list(sides) for name, sides in data.limits.items()},
         "day_first": {name: first for name, first in orders.items() if first is not None},
     }
 

@@ -3,7 +3,7 @@
 import itertools
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from skmice._exports._values import spell
 from skmice._readers import Options, data_rows, parse_column, read_file, sniff, unpacked
 from skmice._readers._cells import RawCells, Typed
 from skmice._readers._columns import without_codes
+from skmice._readers._limits import limit_name, unsigned
 from skmice._readers._numbers import decimal_mark
 from skmice._readers._options import ColumnOptions, flag, split_setting
 from skmice._readers._texts import Texts
@@ -42,6 +43,7 @@ class Part:
     known: dict[str, pd.Series]  # the columns that the model fills
     lines: Any  # by row, its line in a text file, or its number from 1
     decimal: str | None = None  # None unless the file is text
+    limits: dict[str, pd.Series] = field(default_factory=dict)  # from cells such as <0.5
 
 
 def read_parts(args: Namespace, schema: Schema, conventions: dict[str, Any]) -> Iterator[Part]:
@@ -89,6 +91,9 @@ def _kind_of(column: Column) -> str:
 class _Reader:
     def __init__(self, schema: Schema, options: Options, conventions: dict[str, Any]) -> None:
         self.columns = {str(column.label): column for column in schema.columns if column.modelled}
+        self.signs: dict[str, list[str]] = conventions.get("limits", {})
+        for name in (limit_name(name, x) for name, signs in self.signs.items() for x in signs):
+            self.columns.pop(name, None)
         self.given_decimal = options.decimal
         self.options = replace(options, decimal=options.decimal or conventions.get("decimal", "."))
         self.day_first = {} if options.date_format else conventions.get("day_first", {})
@@ -119,8 +124,28 @@ class _Reader:
             cells = dict(zip(names, grid.T, strict=True))
             if not count and not self.given_decimal:
                 self.options = replace(self.options, decimal=self._mark(cells, layout.delimiter))
-            known = {name: self._parsed(cells[name], name, lines) for name in self.columns}
-            yield Part(cells, known, lines, self.options.decimal)
+            yield self._part(cells, lines, self._parsed, self.options.decimal)
+
+    def _part(self, cells: dict[str, Any], lines: Any, read: Any, decimal: str | None) -> Part:
+        part = Part(cells, {}, lines, decimal)
+        for name in self.columns:
+            signs = np.full(len(lines), "")
+            if name in self.signs:
+                bare, signs = unsigned(cells[name] if decimal else cells[name].to_pylist())
+            if (signs != "").any():
+                numbers = self._parsed([cell or "" for cell in bare], name, lines).astype(float)
+                part.known[name] = numbers.where(signs == "")
+            else:
+                numbers = part.known[name] = read(cells[name], name, lines)
+            for sign in self.signs.get(name, ()):
+                part.limits[limit_name(name, sign)] = numbers.astype(float).where(signs == sign)
+            for row in np.flatnonzero(~np.isin(signs, ["", *self.signs.get(name, ())]))[:1]:
+                place = f"{'on line' if decimal else 'in row'} {lines[row]}"
+                raise ValueError(
+                    f"Column {name!r} has a cell with {signs[row]} {place}, but the training file "
+                    "had none. Fit to a file that has some."
+                )
+        return part
 
     def _mark(self, cells: dict[str, Any], delimiter: str) -> str | None:
         """Take the decimal mark that the first rows prove, or else that of the training file."""
@@ -144,8 +169,7 @@ class _Reader:
             self._check_names(batch.column_names)
             cells = dict(zip(batch.column_names, batch.columns, strict=True))
             lines = range(start, start := start + batch.num_rows)
-            known = {name: self._converted(cells[name], name, lines) for name in self.columns}
-            yield Part(cells, known, lines)
+            yield self._part(cells, lines, self._converted, None)
 
     def _codes(self, name: str) -> list[str]:
         settings = (split_setting(text, [name]) for text in self.options.missing)
@@ -164,7 +188,8 @@ class _Reader:
         try:
             series = parse_column(cells, name, _kind_of(column), options, lines)
         except ValueError as error:  # the kind of a column can no longer be changed
-            raise ValueError(str(error).replace(f", or {flag('categorical', name)}", "")) from None
+            message = str(error).replace(f", or {flag('categorical', name)}", "")
+            raise ValueError(message.replace("pass --censored", "fit with --censored")) from None
         return _as_known(series, column)
 
     def _converted(self, array: Any, name: str, lines: Any) -> pd.Series:

@@ -168,7 +168,9 @@ class TrainingData:
                 codes = np.unique(seen[seen < len(column.levels)] if column.levels else [])
                 levels = [column.levels[int(code)] for code in codes]
                 empty = not (levels if column.categorical else len(seen))
-                column = replace(column, levels=levels, kind="empty" if empty else column.kind)
+                kind = "empty" if empty else column.kind
+                # The other groups' levels stay declared, since a setting may name them.
+                column = replace(column, levels=levels, categories=column.levels, kind=kind)
             columns.append(column)
         self.schema = replace(whole.schema, columns=columns)
         self.constants = {**whole.constants, **self._read_empty_fill()}

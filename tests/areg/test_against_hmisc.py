@@ -7,6 +7,7 @@ from skmice import AregImputer
 from skmice._numerics._noise import StreamNoise
 from skmice._protocol._alone import learn_problem
 from skmice._protocol._context import view_of
+from skmice._protocol._view import View
 from skmice.methods import Areg, DrawContext, FitContext
 from skmice.methods._additive._model import (
     choose_basis,
@@ -23,7 +24,7 @@ PREDICTORS = ["a", "b", "g"]
 
 def context_of(method, y):
     problem, space = learn_problem(method, TABLE[PREDICTORS], y, None)
-    return FitContext._of_observed(space, problem.task, np.random.default_rng(0), lambda *_: None)
+    return FitContext(View.observed(space, problem.task), np.random.default_rng(0), lambda *_: None)
 
 
 def blank(column, rows):

@@ -8,6 +8,7 @@ from scipy import stats
 
 from skmice import AregImputer, ChainedImputer
 from skmice._protocol._alone import learn_problem
+from skmice._protocol._view import View
 from skmice.methods import Areg, FitContext
 from skmice.methods._additive._resampling import Resampler
 from tests.tables import normal, with_gaps
@@ -122,7 +123,7 @@ def test_tied_donors_give_the_variance_of_the_bayesian_bootstrap(match):
 def resampler(X, y, group=None):
     problem, space = learn_problem(Areg(), X, y, None)
     rng = np.random.default_rng(0)
-    return Resampler(FitContext._of_observed(space, problem.task, rng, lambda *_: None), group)
+    return Resampler(FitContext(View.observed(space, problem.task), rng, lambda *_: None), group)
 
 
 def test_groups_keep_their_sizes_and_a_lone_row_is_its_own_sample():

@@ -9,6 +9,7 @@ import pytest
 
 from skmice import ChainedImputer, PoolingRegressor, pool
 from skmice.exceptions import ImputationWarning
+from skmice.methods import MNARNorm
 from skmice.persistence import load_model, save_model
 from tests.tables import mixed, with_gaps
 
@@ -138,7 +139,7 @@ def test_each_group_chooses_its_own_automatic_model():
     table["y"] += 2 * table.arm * table.x**2
     imputer = ChainedImputer(1, max_iter=1, by="arm", method="auto", random_state=0).fit(table)
     first, second = imputer.summary().loc["y", "chosen"].split(" | ")
-    assert first == "arm = 0: linear"
+    assert first == "arm = 0: no added terms"
     assert second.startswith("arm = 1:") and "x squared" in second
 
 
@@ -151,3 +152,22 @@ def test_an_analysis_is_followed_within_groups_and_refuses_weights():
     assert pool(imputer.fit(table)).estimate[-1] == pytest.approx(1, abs=0.08)
     with pytest.raises(ValueError, match="analysis is a model without weights"):
         imputer.fit(table, sample_weight=1 + np.arange(4000) % 3)
+
+
+@pytest.mark.parametrize(
+    ("arms", "offset"),
+    [
+        (["care", "drug"], {("arm", "drug"): 5}),
+        (["care", "drug"], "5*armdrug"),
+        ([0, 1], "5*arm"),
+        ([False, True], {"arm": 5}),
+    ],
+)
+def test_an_offset_shifts_the_one_group_that_it_names(arms, offset):
+    x, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    df = pd.DataFrame({"arm": arms * 1000, "x": x, "y": x + noise})
+    df.loc[:999, "y"] = np.nan
+    imputer = ChainedImputer(m=1, by="arm", method={"y": MNARNorm(offset)}, random_state=0).fit(df)
+    for table in (imputer.imputations_[0][:1000], imputer.transform(df[:1000])):
+        shifts = (table["y"] - table["x"]).groupby(table["arm"]).mean()
+        assert shifts.tolist() == pytest.approx([0, 5], abs=0.25)

@@ -167,7 +167,10 @@ def _column_terms(j: int, column: Column) -> list[tuple[Any, Term | str]]:
         usable = column.modelled and column.family not in TIMES
         return [(label, whole if usable else "it holds neither numbers nor categories")]
     entries: list[tuple[Any, Term | str]] = []
-    for code, level in enumerate(column.levels):
+    # A level that these rows lack, as when ``by`` splits the arms, has a code that no row has.
+    absent = dict.fromkeys(column.categories, -1)
+    codes = absent | {level: code for code, level in enumerate(column.coded_levels)}
+    for level, code in codes.items():
         texts = {str(level)}
         if isinstance(level, bool | np.bool_):
             texts.add(str(level).upper())  # as R writes it
@@ -175,8 +178,8 @@ def _column_terms(j: int, column: Column) -> list[tuple[Any, Term | str]]:
             texts.add(str(level).removesuffix(".0"))
         keys = [(label, level), *(f"{label}{text}" for text in sorted(texts))]
         entries.extend((key, {**whole, "code": code}) for key in keys)
-    if column.levels == [0, 1]:
-        return [*entries, (label, {**whole, "code": 1})]
+    if list(codes) == [0, 1]:
+        return [*entries, (label, {**whole, "code": codes[1]})]
     example = (label, column.levels[-1])
     advice = f"it is a category; name a level, as in {example!r} or '{label}{example[1]}'"
     return [*entries, (label, advice)]

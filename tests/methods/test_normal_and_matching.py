@@ -131,9 +131,9 @@ def test_lrd_extrapolates_where_pmm_cannot_and_pmm_says_so():
     x = np.linspace(0, 10, 400)
     truth = 2 * x + rng.normal(size=400)
     df = pd.DataFrame({"x": x, "y": np.where(x > 7, np.nan, truth)})
-    plain = ChainedImputer(random_state=0).fit(df)
+    with pytest.warns(ImputationWarning, match="method='auto'"):
+        plain = ChainedImputer(random_state=0).fit(df)
     assert plain.imputations_[0].y.max() == df.y.max()
-    assert plain.events_.message.str.contains("'pmm.boot' and 'lrd'").any()
     errors = ChainedImputer(20, method="lrd", random_state=0).fit(df).imputations_.imputed("y")
     errors = errors.to_numpy() - 2 * x[x > 7, None]
     assert abs(errors.mean()) < 0.6

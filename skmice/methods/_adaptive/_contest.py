@@ -17,6 +17,7 @@ _DRAWS = 8
 # A rival must be ahead by so many standard errors, since only the model extrapolates.
 _LEAD = 2.0
 _HEAVIEST = 3.0
+_TAIL = 0.05
 
 
 def choose_route(context: FitContext, form: Model, names: list[str]) -> Model:
@@ -72,9 +73,19 @@ def _scores(name: str, training: FitContext, held_out: FitContext, form: Model, 
     values = np.vstack([draws, held_out.y])
     if held_out.target.kind == "nominal":
         distances = values[:, None] != values[:-1]
-    else:  # in ranks, so that a few outliers do not decide
-        ordered = np.sort(y)
-        ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / len(y)
-        distances = np.abs(ranks[:, None] - ranks[:-1])
+    else:
+        places = _places(values, np.sort(y))
+        distances = np.abs(places[:, None] - places[:-1])
     among = distances[:-1].sum(axis=(0, 1)) / (_DRAWS * (_DRAWS - 1))
     return distances[-1].mean(axis=0) - among / 2
+
+
+def _places(values: Array, ordered: Array) -> Array:
+    """Put values on a scale on which a few outliers do not decide.
+
+    Ranks alone would hide a draw that falls in the empty space between two clumps.
+    """
+    n = len(ordered)
+    ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * n)
+    low, high = ordered[int(_TAIL * n)], ordered[-1 - int(_TAIL * n)]
+    return ranks + (np.clip(values, low, high) - low) / (high - low or 1.0)

@@ -232,10 +232,11 @@ class _Search:
         residuals = self._residuals()
         self.add(*candidates.best(residuals * roots))
         cost = math.log(response.cases * max(candidates.count / _EXPECTED_TERMS, 1) ** 2) / 2
-        cost += _PER_DF * (response.df - 1) + _AGAINST_BENDS * (self.terms[:, 0, SHAPE] == BEND)
-        cost = np.where(self.standing, -1e9, cost * _excess_variance(self._own, residuals))
+        cost += _PER_DF * (response.df - 1)
+        costs = cost + _AGAINST_BENDS * (self.terms[:, 0, SHAPE] == BEND)
+        costs = np.where(self.standing, -1e9, costs * _excess_variance(self._own, residuals))
         rows, sizes = np.vstack([self._own, self.left]), _sizes(self.values * roots)
-        sampler = _Sampler(rows, sizes, cost, response)
+        sampler = _Sampler(rows, sizes, costs, response)
         for j in range(min(held, most)):
             if sampler.can_enter(j):
                 sampler.flip(j)

@@ -10,6 +10,7 @@ from skmice._utils._checks import as_list, check_choice
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import log_kept, matching_scores
 from skmice.methods._matching._donors import LinearMatching, donor_model
+from skmice.methods._matching._reach import review_reach
 
 
 class PMM(LinearMatching):
@@ -38,7 +39,7 @@ class PMM(LinearMatching):
 
     See Also
     --------
-    PMMBoot, LRD : Better when many recipients lie beyond the donors.
+    Auto : Follows a trend beyond the donors. Where that matters, ``pmm`` warns.
 
     Examples
     --------
@@ -93,7 +94,7 @@ class PMM(LinearMatching):
     def _kernel(self) -> Kernel | None:
         if self.exclude is not None:
             return None
-        return Kernel("PMM", log_kept, _review, self.ridge, self.donors, self.matchtype)
+        return Kernel("PMM", log_kept, review_reach, self.ridge, self.donors, self.matchtype)
 
     def fit_model(self, context: FitContext) -> Model:
         if self.exclude is not None:
@@ -103,25 +104,9 @@ class PMM(LinearMatching):
         donor_coef = coef if self.matchtype == 2 else fit.coef
         model = donor_model(context, context.linear(donor_coef), self.donors)
         if context.last_sweep and not context.target.categorical:
-            _review(context, model, donor_coef)
+            review_reach(context, model, donor_coef)
         model["coef"] = coef
         return model
-
-
-def _review(context: FitContext, model: Model, coef: Array) -> None:
-    donor_scores = model["pool"]["scores"]
-    if len(context.others) < 10:
-        return
-    scores = context.others.linear(coef)
-    low, high = donor_scores[0], donor_scores[-1]
-    slack = 1e-5 * max(abs(low), abs(high))
-    beyond = np.count_nonzero((scores < low - slack) | (scores > high + slack))
-    # By chance alone, about 2 / (donors + 1) of the recipients are beyond the donors.
-    if beyond >= 5 and beyond > (0.01 + 8 / (len(context) + 1)) * len(scores):
-        context.log(
-            f"{beyond} of {len(scores)} recipients are predicted beyond every donor, where "
-            "matching is biased. Consider the methods 'pmm.boot' and 'lrd'."
-        )
 
 
 class PMMBoot(LinearMatching):

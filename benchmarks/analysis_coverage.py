@@ -1,11 +1,13 @@
 """Bias and coverage with ``analysis=``, beside passive imputation.
 
-Usage: python -m benchmarks.analysis_coverage [--samples N] [--write] [SCENARIO ...]
+Usage: python -m benchmarks.analysis_coverage [--samples N] [--write] [--resume] [SCENARIO ...]
 
 x is missing at random in about 40% of the rows, more often where the outcome is high.
 """
 
 import argparse
+import itertools
+import json
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,8 +25,8 @@ from skmice.chained._base import server_of
 from skmice.diagnostics import nelson_aalen
 
 ROWS, M, SWEEPS = 1000, 5, 5  # the imputer's defaults
-PASSIVE_SAMPLES = 200  # its bias is plain enough
 RESULTS = Path(__file__).parent / "results" / "analysis_coverage.csv"
+FINISHED = Path(__file__).parents[1] / "build" / "analysis_coverage.jsonl"  # a line per sample
 # A natural cubic spline, whose coefficients are its heights at the knots.
 SPLINE = "cr(x, knots=[-0.5, 0.5], lower_bound=-1.5, upper_bound=1.5)"
 HEIGHTS = [3.0, 1.0, 2.0, 4.0]
@@ -109,16 +111,14 @@ def one_sample(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         imputer.fit(table)
-    results = {"analysis": pool(imputer)}
-    if seed < PASSIVE_SAMPLES:
-        passive = passive_tables(table, scenario.analysis, seed)
-        results["passive"] = pool(fits_of(imputer, passive))
+    passive = passive_tables(table, scenario.analysis, seed)
+    results = {"analysis": pool(imputer), "passive": pool(fits_of(imputer, passive))}
     return [
         {
             "method": method,
             "term": ending,
             "error": (result.estimate[k] - truth) / truth,
-            "covered": np.ptp(np.sign(result.conf_int()[k] - truth)) > 0,
+            "covered": bool(np.ptp(np.sign(result.conf_int()[k] - truth)) > 0),
             "missing": table.x.isna().mean(),
             "warned": bool(told) and method == "analysis",
         }
@@ -140,17 +140,37 @@ def summarised(rows: list[dict[str, Any]]) -> pd.DataFrame:
     ).round(4)
 
 
+def shown(found: pd.DataFrame) -> pd.DataFrame:
+    """Put the two methods side by side, as the manual shows them."""
+    own, passive = (found.xs(name, level="method") for name in ("analysis", "passive"))
+    shares = {
+        "Bias": own.bias,
+        "Its error": own.bias_error,
+        "Coverage": own.coverage,
+        "Passive bias": passive.bias,
+        "Passive coverage": passive.coverage,
+    }
+    return pd.DataFrame(shares).map("{:.1%}".format).rename_axis(["Analysis", "Term"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS))
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--write", action="store_true", help=f"replace {RESULTS.name}")
+    parser.add_argument("--resume", action="store_true", help="keep the finished samples")
     args, rows = parser.parse_args(), []
-    for seed in range(args.samples):
-        for name in args.scenarios:
-            rows += [{"scenario": name, **row} for row in one_sample(SCENARIOS[name], seed)]
-        if args.write and (seed % 25 == 24 or seed == args.samples - 1):
-            summarised(rows).to_csv(RESULTS)
+    FINISHED.parent.mkdir(exist_ok=True)
+    with FINISHED.open("a+" if args.resume else "w+", buffering=1) as file:
+        file.seek(0)
+        done = {(name, seed): own for name, seed, own in map(json.loads, file)}
+        for name, seed in itertools.product(args.scenarios, range(args.samples)):
+            if (name, seed) not in done:
+                done[name, seed] = one_sample(SCENARIOS[name], seed)
+                print(json.dumps([name, seed, done[name, seed]]), file=file)
+            rows += [{"scenario": name, **row} for row in done[name, seed]]
+    if args.write:
+        shown(summarised(rows)).to_csv(RESULTS)
     print(summarised(rows).to_string())
 
 

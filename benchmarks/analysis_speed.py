@@ -1,8 +1,8 @@
 """The CPU time of one sweep with ``analysis=``, as a multiple of a plain sweep.
 
-Usage: python -m benchmarks.analysis_speed [--release FOLDER]
+Usage: python -m benchmarks.analysis_speed [--write]
 
-The plain sweep is that of the default methods, in the skmice of FOLDER or else in this one.
+The plain sweep is that of the default methods in the released skmice.
 """
 
 import argparse
@@ -10,13 +10,16 @@ import os
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.analysis_coverage import SPLINE
+from benchmarks.speed.release import RELEASE, ROOT, unpack_release
 from skmice import Analysis
 
+RESULTS = Path(__file__).parent / "results" / "analysis_speed.csv"
 ROWS = (1000, 10_000, 100_000)
 REST = "z + a + b"
 ANALYSES = {
@@ -30,14 +33,15 @@ _TIMER = """
 import pickle, sys, time, warnings
 from skmice import ChainedImputer
 warnings.simplefilter("ignore")
-table, settings = pickle.load(sys.stdin.buffer)
-def seconds(sweeps):
+def seconds(table, settings, sweeps):
     start = time.process_time()
     ChainedImputer(1, max_iter=sweeps, random_state=0, **settings).fit(table)
     return time.process_time() - start
-more = max(200_000 // len(table) // 4, 5)
-short, long = (min(seconds(n) for _ in range(3)) for n in (2, 2 + more))
-print((long - short) / more)
+for table, settings in pickle.load(sys.stdin.buffer):
+    more = max(50_000 // len(table), 5 if settings else 20)
+    runs = [[seconds(table, settings, n) for n in (2, 2 + more)] for _ in range(3)]
+    short, long = map(min, zip(*runs))
+    print((long - short) / more)
 """
 
 
@@ -54,28 +58,35 @@ def table_of(rows: int) -> pd.DataFrame:
     return table.assign(**{k: table[k].mask(rng.random(rows) < p) for k, p in shares.items()})
 
 
-def sweep_seconds(table: pd.DataFrame, folder: str, **settings: Analysis) -> float:
+def sweep_milliseconds(folder: Path, cases: list[tuple[pd.DataFrame, dict]]) -> np.ndarray:
+    """Time each table with its settings, in the skmice of a folder."""
     done = subprocess.run(
         [sys.executable, "-c", _TIMER],
-        input=pickle.dumps((table, settings)),
+        input=pickle.dumps(cases),
         cwd=folder,
-        env={**os.environ, "PYTHONPATH": folder, "OPENBLAS_NUM_THREADS": "1"},
+        env={**os.environ, "PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"},
         stdout=subprocess.PIPE,
         check=True,
     )
-    return float(done.stdout)
+    return 1e3 * np.array(done.stdout.split(), dtype=float)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", default=os.getcwd(), metavar="FOLDER")
-    args = parser.parse_args()
-    print("rows,analysis,milliseconds,plain_milliseconds,ratio")
-    for table in map(table_of, ROWS):
-        plain = sweep_seconds(table, args.release)
-        for name, analysis in ANALYSES.items():
-            own = sweep_seconds(table, os.getcwd(), analysis=analysis)
-            print(f"{len(table)},{name},{1e3 * own:.1f},{1e3 * plain:.2f},{own / plain:.1f}")
+    parser.add_argument("--write", action="store_true", help=f"replace {RESULTS.name}")
+    args, tables = parser.parse_args(), list(map(table_of, ROWS))
+    unpack_release()
+    plain = sweep_milliseconds(RELEASE, [(table, {}) for table in tables])
+    cases = [(table, {"analysis": own}) for own in ANALYSES.values() for table in tables]
+    found = {"plain": [f"{ms:.1f}" for ms in plain]}
+    for name, own in zip(
+        ANALYSES, sweep_milliseconds(ROOT, cases).reshape(-1, len(ROWS)), strict=True
+    ):
+        found[name] = [f"{ms:.1f} ({ms / base:.1f}x)" for ms, base in zip(own, plain, strict=True)]
+    shown = pd.DataFrame(found, [f"{rows:,} rows" for rows in ROWS]).T.rename_axis("Sweep")
+    if args.write:
+        shown.to_csv(RESULTS)
+    print(shown.to_string())
 
 
 if __name__ == "__main__":

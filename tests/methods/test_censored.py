@@ -112,3 +112,8 @@ def test_a_learned_scale_recovers_skewed_and_two_humped_laws():
         for rows in (x < -1, x > 1):
             shares = [(draws[rows] < q).mean() for q in np.quantile(y[rows], [0.1, 0.5, 0.9])]
             assert shares == pytest.approx([0.1, 0.5, 0.9], abs=0.04)
+
+
+def test_forgotten_limits_are_pointed_out():
+    with pytest.warns(ImputationWarning, match="'y': It has no bounds"):
+        ChainedImputer(1, method={"y": "censored"}).fit(pd.DataFrame({"y": [*range(30), None]}))

@@ -32,6 +32,8 @@ class Method(TransformerMixin, StoredEstimator):
     estimator: all that is learned goes into the dict that ``fit_model`` returns.
     The same hooks serve ``ChainedImputer`` and this class's ``fit`` and ``transform``.
 
+    Guide: :doc:`/own-method`.
+
     Parameters
     ----------
     random_state : int, Generator, RandomState or None, default=None

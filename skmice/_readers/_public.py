@@ -37,6 +37,8 @@ def read_table(
     their dtypes. A reading that is a guess gives an ``ImputationWarning``. A file that can
     mean two things raises a ``ValueError``. Both name the argument that settles it.
 
+    Guide: :doc:`/reading-files`.
+
     Parameters
     ----------
     path : str or path

@@ -37,6 +37,8 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     loses the pattern's columns. ``fit`` learns the scaling, and calibrates the
     probabilities on the actual scores so that their mean is ``prop``.
 
+    Guide: :doc:`/simulation`.
+
     Parameters
     ----------
     prop : float, default=0.5
@@ -91,6 +93,10 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         The number of columns.
     feature_names_in_ : ndarray of str
         Their labels, if all are text.
+
+    See Also
+    --------
+    skmice.studies.simulate : Amputes, imputes and pools many times.
 
     References
     ----------

@@ -16,6 +16,8 @@ class Analysis:
     Give it to :class:`ChainedImputer` as ``analysis``, and the fitted imputer to
     :func:`pool` for the result.
 
+    Guide: :doc:`/analysis`.
+
     Parameters
     ----------
     formula : str
@@ -35,6 +37,17 @@ class Analysis:
         For survival, the complete column of the times at which rows came under observation.
     exposure : hashable, default=None
         For counts, the complete column whose log is the offset.
+
+    See Also
+    --------
+    skmice.methods.Auto : Finds curves and products when the analysis is not yet known.
+
+    References
+    ----------
+    Bartlett, Seaman, White and Carpenter (2015). Multiple imputation of covariates by fully
+    conditional specification: accommodating the substantive model. *Statistical Methods in Medical
+    Research* 24, 462-487.
+    https://doi.org/10.1177/0962280214521348
 
     Examples
     --------

@@ -28,6 +28,8 @@ class AregImputer(BaseImputer):
     of ``m`` independent streams makes ``burnin + 1`` sweeps. Tables, new rows and
     seeds are treated as by :class:`~skmice.ChainedImputer`.
 
+    Guide: :doc:`/areg`.
+
     Parameters
     ----------
     m : int, default=5

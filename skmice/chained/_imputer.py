@@ -26,6 +26,8 @@ class ChainedImputer(BaseImputer):
     ``transform`` replays the last models on new rows. Settings name columns by
     label, or by position for an array.
 
+    Guide: :doc:`/methods`, :doc:`/models`, :doc:`/constraints`, :doc:`/diagnostics`.
+
     Parameters
     ----------
     m : int, default=5
@@ -127,18 +129,26 @@ class ChainedImputer(BaseImputer):
     feature_names_in_ : ndarray of str
         Only if all labels are text.
 
+    See Also
+    --------
+    skmice.pool : Combines the analyses of the completed tables.
+    skmice.MixtureImputer : Expected values, for prediction.
+
+    References
+    ----------
+    van Buuren and Groothuis-Oudshoorn (2011). mice: Multivariate imputation by chained equations in
+    R. *Journal of Statistical Software* 45(3).
+    https://doi.org/10.18637/jss.v045.i03
+
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> from skmice import ChainedImputer
-    >>> df = pd.DataFrame({"x": np.arange(30.0), "y": np.arange(30.0) * 2})
-    >>> df.loc[[3, 17], "y"] = np.nan
-    >>> imputer = ChainedImputer(m=3, random_state=0).fit(df)
-    >>> [int(table.isna().sum().sum()) for table in imputer.imputations_]
-    [0, 0, 0]
-    >>> new = pd.DataFrame({"x": [10.0], "y": [np.nan]})
-    >>> 16 <= imputer.transform(new)["y"].item() <= 24
-    True
+    >>> from skmice import ChainedImputer, datasets
+    >>> air = datasets.load_airquality()
+    >>> imputer = ChainedImputer(m=3, random_state=0).fit(air)
+    >>> [table.loc[4, "Ozone"].item() for table in imputer.imputations_]
+    [13.0, 19.0, 37.0]
+    >>> imputer.transform_records({"Wind": 5.1, "Temp": 90})
+    {'Wind': 5.1, 'Temp': 90, 'Ozone': 73.0, 'Solar.R': 284.0, 'Month': 9, 'Day': 20}
     """
 
     # What a model of format 1 lacks.

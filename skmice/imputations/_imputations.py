@@ -27,6 +27,12 @@ class Imputations(Sequence[Any]):
     streams. Get one from an imputer's ``imputations_`` or ``impute``, or from
     :meth:`from_long`, :meth:`from_tables` or :meth:`load`.
 
+    Guide: :doc:`/imputations`, :doc:`/exports`.
+
+    See Also
+    --------
+    skmice.pool : Combines the analyses of its tables.
+
     Examples
     --------
     >>> from skmice import ChainedImputer

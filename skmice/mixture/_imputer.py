@@ -47,6 +47,8 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
     The fills vary less than real values, so standard errors computed from them are too
     small. For inference use :class:`ChainedImputer`.
 
+    Guide: :doc:`/first-pipeline`, :doc:`/serving`.
+
     Parameters
     ----------
     categorical_features : list of labels or mask, default=None
@@ -65,6 +67,10 @@ class MixtureImputer(ImputerMixin, StoredEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if all labels are text.
+
+    See Also
+    --------
+    skmice.ChainedImputer : Random draws, for intervals and tests.
 
     Notes
     -----

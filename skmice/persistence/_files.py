@@ -74,6 +74,8 @@ def save_model(model: Any, path: PathLike, *, trusted: Iterable[str | type] = ()
     The file is read back before it is written, so what :func:`load_model` would refuse is
     refused now, and an earlier file stays as it was.
 
+    Guide: :doc:`/model-file`.
+
     Parameters
     ----------
     model : estimator
@@ -87,6 +89,10 @@ def save_model(model: Any, path: PathLike, *, trusted: Iterable[str | type] = ()
     ValueError
         If the model holds a function, an object of another type, or a formula
         or expression that is more than arithmetic on columns.
+
+    See Also
+    --------
+    load_model : Reads the file.
 
     Examples
     --------

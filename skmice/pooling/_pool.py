@@ -26,6 +26,8 @@ def pool(
     robust and clustered errors carry over. Results of tests are refused: for those,
     and for means, curves and marginal effects, see :mod:`skmice.summaries`.
 
+    Guide: :doc:`/inference`, :doc:`/joint-tests`.
+
     Parameters
     ----------
     fits : iterable of m fits, DataFrame or ChainedImputer
@@ -49,6 +51,11 @@ def pool(
     Returns
     -------
     PooledResult
+
+    See Also
+    --------
+    skmice.PoolingRegressor : Imputes, fits and pools in one estimator.
+    skmice.summaries.describe : Table 1.
 
     Notes
     -----
@@ -87,6 +94,15 @@ def pool(
     Under ``"reiter2003"`` the total variance is ``ubar + b / m``, and ``dfcom`` plays no part. For
     a whole population, give ``(1 + 1 / m) * b`` as ``total_variance``. The result keeps no fitted
     model, and pickles if that function is importable.
+
+    References
+    ----------
+    Rubin (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
+    https://doi.org/10.1002/9780470316696
+
+    Barnard and Rubin (1999). Small-sample degrees of freedom with multiple imputation. *Biometrika*
+    86, 948-955.
+    https://doi.org/10.1093/biomet/86.4.948
 
     Examples
     --------

@@ -48,6 +48,8 @@ def bootstrap(
     else rows. Without a design, the groups of ``by`` keep their sizes. A sample's clusters are
     numbered anew, so that each repeat is a cluster of its own.
 
+    Guide: :doc:`/bootstrap`.
+
     Parameters
     ----------
     imputer : ChainedImputer or AregImputer
@@ -73,6 +75,16 @@ def bootstrap(
     -------
     Bootstrap
         Samples that fail are left out, with a warning, and listed in its ``failures``.
+
+    See Also
+    --------
+    skmice.pool : Rubin's rules, which need far fewer imputations.
+
+    References
+    ----------
+    von Hippel and Bartlett (2021). Maximum likelihood multiple imputation: faster imputations and
+    consistent standard errors without posterior draws. *Statistical Science* 36, 400-420.
+    https://doi.org/10.1214/20-STS793
 
     Examples
     --------

@@ -41,6 +41,8 @@ def simulate(
     imputer or its analysis fails is left out of that imputer's summary, with a
     warning; if the first ten all fail, the error is raised.
 
+    Guide: :doc:`/simulation`.
+
     Parameters
     ----------
     population : table or callable
@@ -76,6 +78,10 @@ def simulate(
     Returns
     -------
     Simulation
+
+    See Also
+    --------
+    skmice.Ampute : Makes the gaps.
 
     Examples
     --------

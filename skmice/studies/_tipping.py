@@ -38,6 +38,8 @@ def tipping_point(
     binary or holds only 0 and 1 by :class:`~skmice.methods.MNARLogReg`. All scenarios
     share their random numbers, so the differences between them come from the offsets.
 
+    Guide: :doc:`/mnar`.
+
     Parameters
     ----------
     X : table
@@ -63,6 +65,10 @@ def tipping_point(
         ``offset_<label>`` and ``imputed_<label>`` for each shifted column, the latter
         being the mean of its imputed numbers or the share of its second category;
         ``term``; and those of :meth:`skmice.pooling.PooledResult.summary`.
+
+    See Also
+    --------
+    skmice.methods.MNARNorm, skmice.methods.MNARLogReg : One offset at a time.
 
     Examples
     --------

@@ -42,6 +42,8 @@ def describe(
     Each figure is the mean of that figure over the completed tables. Given an ``Imputations``,
     the figures of the observed values and the number missing stand beside it.
 
+    Guide: :doc:`/summaries`.
+
     Parameters
     ----------
     tables, by
@@ -69,6 +71,10 @@ def describe(
 
         As numbers: a row per variable, level, group and source (imputed or observed), and the
         columns n, missing, mean, sd, median, q1, q3, count, share and smd.
+
+    See Also
+    --------
+    mean, proportion : The same figures with limits.
 
     Examples
     --------

@@ -30,6 +30,8 @@ def marginal_effects(
     between two levels, averaged over each table's rows. Squares, splines and interactions
     move with the variable. In a logistic model these are differences in risk.
 
+    Guide: :doc:`/summaries`.
+
     Parameters
     ----------
     fits : iterable of m statsmodels results
@@ -49,6 +51,10 @@ def marginal_effects(
     -------
     DataFrame
         As from :func:`mean`. A model of several classes has each term once per class.
+
+    See Also
+    --------
+    marginal_means, predict : Levels of the outcome, in place of its changes.
 
     Examples
     --------

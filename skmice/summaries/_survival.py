@@ -21,6 +21,8 @@ def kaplan_meier(
 ) -> pd.DataFrame:
     """Pool survival curves on the log(-log) scale, with Greenwood's variance.
 
+    Guide: :doc:`/summaries`.
+
     Parameters
     ----------
     tables, by, level
@@ -39,6 +41,11 @@ def kaplan_meier(
         As from :func:`mean` but indexed by time, with no test, and with ``at_risk``, the mean
         number of rows at risk. With groups, ``attrs["log_rank"]`` holds the result of
         :func:`log_rank` as a dict. :func:`skmice.plot.survival` draws it.
+
+    See Also
+    --------
+    log_rank : The test alone.
+    skmice.plot.survival : Draws the curves.
 
     Examples
     --------

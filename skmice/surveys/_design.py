@@ -20,6 +20,8 @@ class SurveyDesign(DesignColumns):
     completed tables. Variances come from Taylor linearisation, with PSUs taken as drawn with
     replacement, or from replicate weights. Its columns must have no gaps.
 
+    Guide: :doc:`/surveys`.
+
     Parameters
     ----------
     weights : label, default=None
@@ -46,6 +48,10 @@ class SurveyDesign(DesignColumns):
     df : float, default=None
         The degrees of freedom without gaps. By default the PSUs less the strata, of those
         in the domain; or the rank of the replicates less 1.
+
+    See Also
+    --------
+    skmice.studies.bootstrap : Limits for any other statistic.
 
     Examples
     --------

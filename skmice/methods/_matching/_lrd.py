@@ -24,6 +24,12 @@ class LRD(LinearMatching):
     random_state : int, Generator, RandomState or None, default=None
         Seeds the method when it is used on its own.
 
+    References
+    ----------
+    Morris, White and Royston (2014). Tuning multiple imputation by predictive mean matching and
+    local residual draws. *BMC Medical Research Methodology* 14, 75.
+    https://doi.org/10.1186/1471-2288-14-75
+
     Examples
     --------
     >>> import numpy as np

@@ -41,6 +41,12 @@ class PMM(LinearMatching):
     --------
     Auto : Follows a trend beyond the donors. Where that matters, ``pmm`` warns.
 
+    References
+    ----------
+    Morris, White and Royston (2014). Tuning multiple imputation by predictive mean matching and
+    local residual draws. *BMC Medical Research Methodology* 14, 75.
+    https://doi.org/10.1186/1471-2288-14-75
+
     Examples
     --------
     >>> import numpy as np

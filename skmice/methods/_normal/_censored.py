@@ -28,6 +28,8 @@ class Censored(Method):
     are drawn from the normal approximation to their posterior, and each gap from the normal
     law between its limits. A gap without limits is missing at random. Proper.
 
+    Guide: :doc:`/censored`.
+
     Parameters
     ----------
     log : bool, default=False

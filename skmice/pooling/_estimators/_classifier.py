@@ -27,6 +27,8 @@ class PoolingClassifier(ClassifierMixin, BasePooling):
     The twin of :class:`PoolingRegressor`, with the same ways in. Coefficients are
     log odds against ``classes_[0]``, without a penalty.
 
+    Guide: :doc:`/pooling-estimators`.
+
     Parameters
     ----------
     model : "logit" or scikit-learn classifier, default="logit"
@@ -44,6 +46,11 @@ class PoolingClassifier(ClassifierMixin, BasePooling):
         The classes, sorted.
     terms_, imputer_, estimators_, n_features_in_, feature_names_in_
         As in :class:`PoolingRegressor`.
+
+    See Also
+    --------
+    skmice.pool : Pools fits that you make yourself.
+    skmice.PoolingRegressor : The same for numbers.
 
     Examples
     --------

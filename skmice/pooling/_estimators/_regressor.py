@@ -41,6 +41,8 @@ class PoolingRegressor(RegressorMixin, BasePooling):
     It takes a table with gaps and imputes it itself, or follows an imputer with
     ``output="pooling"`` in a Pipeline.
 
+    Guide: :doc:`/pooling-estimators`.
+
     Parameters
     ----------
     model : str, statsmodels family or scikit-learn regressor, default="ols"
@@ -75,6 +77,11 @@ class PoolingRegressor(RegressorMixin, BasePooling):
         The number of columns seen in fit.
     feature_names_in_ : ndarray of str
         Their names, if all are text.
+
+    See Also
+    --------
+    skmice.pool : Pools fits that you make yourself.
+    skmice.PoolingClassifier : The same for classes.
 
     Examples
     --------

@@ -22,6 +22,7 @@ USUAL = [
     "areg",
     "serving",
     "converged",
+    "auto",
     "python",
     "methods",
     "workers",

@@ -68,6 +68,12 @@ def methods() -> dict[str, Comparison]:
     return {f"{j.method} on {j.workload}": [j, replace(j, peer="R mice")] for j in jobs}
 
 
+def auto() -> dict[str, Comparison]:
+    """``method="auto"`` beside the release's defaults."""
+    jobs = [Job(name, m=_SWEEPS[name][0], sweeps=5) for name in ("small", "mixed", "wide")]
+    return {j.workload: [replace(j, method="auto"), replace(j, peer="release")] for j in jobs}
+
+
 def areg() -> dict[str, Comparison]:
     jobs = [Job(name, sweeps=5, method="areg") for name in ("small", "mixed-head")]
     return {job.workload: [*_with_release(job), replace(job, peer="Hmisc")] for job in jobs}

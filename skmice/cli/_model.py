@@ -99,7 +99,8 @@ def fit_imputer(
 
 def print_findings(imputer: ChainedImputer) -> None:
     """Print the summary of each incomplete column about which there is something to say."""
-    found = imputer.summary().query("missing > 0 and (dropped != '' or advice != '')")
+    found = imputer.summary().query("missing > 0")
+    found = found[(found.filter(["chosen", "dropped", "advice"]) != "").any(axis=1)]
     if len(found):
         mixed = found["mixed"].astype(object).map({True: "yes", False: "no"}).fillna("")
         print_table(found.assign(mixed=mixed, advice=found["advice"].map(in_flags)).reset_index())

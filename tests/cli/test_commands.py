@@ -276,6 +276,16 @@ def test_as_a_program_on_an_ascii_terminal(tmp_path):
     assert "\x1b" not in done.stdout
 
 
+def test_method_auto_keeps_a_square_and_says_so(skmice):
+    x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    table = pd.DataFrame({"x": x, "y": np.where(np.arange(400) % 2, x**2 + noise, np.nan)})
+    table.to_csv("curve.csv", index=False)
+    out, _ = skmice("impute", "curve.csv", "-o", "done.csv", "--method", "auto", *RUN)
+    done = pd.read_csv("done.csv").dropna()
+    assert np.polyfit(done.x, done.y, 2)[0] == pytest.approx(1, abs=0.15)
+    assert "x squared" in out
+
+
 def test_a_run_that_has_not_mixed_says_so_and_auto_mends_it(skmice):
     slow_table(60, 3000).to_csv("slow.csv", index=False)
     out, err = skmice("impute", "slow.csv", "-o", "short.csv", "--seed", "0")

@@ -151,6 +151,19 @@ def test_thirty_rows_give_no_wild_values():
         assert np.abs(fills(fit(t, random_state=seed))).max() < 8
 
 
+def test_many_predictors_for_few_rows_give_no_wild_values():
+    t, rng = predictors(80)
+    t = t.join(pd.DataFrame(rng.normal(size=(80, 30))).add_prefix("v"))
+    t["y"] = np.exp((t.a + rng.normal(size=80)) / 2)
+    assert fills(fit(t, m=10)).max() < 1.25 * hide(t).y.max()
+
+
+def test_a_number_with_two_values_is_given_no_scale():
+    t, rng = predictors(400)
+    t["y"] = 1.0 + (t.a + rng.normal(size=400) > 1.5)
+    assert "scale" not in fit(t).methods_["y"].explanation_
+
+
 @pytest.mark.slow
 def test_a_product_is_found_among_200_columns():
     t, rng = predictors(3000)
@@ -205,6 +218,5 @@ def test_the_bundled_tables_are_filled_quietly_with_plausible_values(name):
     imputer = ChainedImputer(method="auto", max_iter="auto", random_state=0).fit(table)
     done = imputer.imputations_.complete("long")
     for label, column in table.select_dtypes("number").items():
-        low, high = column.min(), column.max()
-        beyond = np.maximum(low - done[label], done[label] - high) / (high - low)
-        assert done[label].min() > 0 and beyond.max() < 1 and np.mean(beyond > 0.5) < 0.02
+        reach = (column.max() - column.min()) / 2
+        assert done[label].between(max(column.min() - reach, 0), column.max() + reach).all()

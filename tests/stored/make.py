@@ -60,6 +60,7 @@ def build():
     built.update(related_and_skipped())
     built.update(study_designs())
     built.update(analysed_and_censored())
+    built.update(chosen_models())
     for case in cases():
         if case.method.name not in FOREIGN:
             imputer = case.fit(case.table(45), m=1, keep_imputations=False)
@@ -130,6 +131,26 @@ def analysed_and_censored():
     return {
         name: (ChainedImputer(2, max_iter=2, random_state=0, **settings).fit(rows), rows[:20])
         for name, (rows, settings) in cases.items()
+    }
+
+
+def chosen_models():
+    """The routes of method="auto" that a small table does not reach."""
+    whole, rng = mixed(300)[["x", "y", "flag"]], np.random.default_rng(3)
+    a, noise = rng.normal(size=(2, 300))
+    whole = whole.assign(
+        a=a,
+        pay=np.exp(a - a**2 / 4 + noise / 2),
+        cost=whole.flag * rng.lognormal(size=300),
+        steps=10.0 * ((a > 0) ^ (whole.x > 0)) - 25.0 * (a > 0.7) + rng.normal(size=300) / 10,
+    )
+    table = with_gaps(whole, 0.03)
+    sites = table[["a", "pay", "flag"]].assign(site=np.arange(300) % 10)
+    settings = {"method": "auto", "keep_imputations": False, "max_stored_donors": 40}
+    settings |= {"m": 1, "max_iter": 3, "random_state": 0}
+    return {
+        "auto-routes": (ChainedImputer(**settings).fit(table), table.mask(np.eye(300, 7) > 0)[:9]),
+        "auto-clustered": (ChainedImputer(cluster="site", **settings).fit(sites), sites[:60]),
     }
 
 

@@ -93,7 +93,8 @@ class Regression:
     """
 
     def __init__(self, context: FitContext, form: Model) -> None:
-        self.context, self.form, self.support = context, form, learn_support(context.y)
+        self.context, self.form = context, form
+        self.support = learn_support(context.y, context.n_predictors)
         z = to_scale(context.y, self.support, form["power"])
         self.center, self.scale = float(z.mean()), float(z.std()) or 1.0
         self.z = (z - self.center) / self.scale

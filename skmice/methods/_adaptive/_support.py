@@ -14,19 +14,22 @@ _COARSE = 0.08
 _HEAPED_SHARE = 0.05
 _TAIL_SHARE, _TAIL_ROWS, _TAIL_REACH = 0.05, 4, 3.0
 _SKEWED = 1.0
+# With fewer rows for each coefficient, it is mostly noise that carries a draw beyond the data.
+_ROWS_TO_EXTRAPOLATE = 8
 
 
-def learn_support(y: Array) -> Model:
+def learn_support(y: Array, n_predictors: int = 0) -> Model:
     """Describe observed values. ``atoms`` is there if no other value may be drawn."""
     ordered = np.sort(y)
     starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
     values, counts = ordered[starts], np.diff(starts, append=len(y))
     grid = _grid(values)
-    support = {"grid": grid, "limits": _limits(ordered), "origin": _origin(ordered, values)}
+    limits = _limits(ordered, min(len(y) / (_ROWS_TO_EXTRAPOLATE * (n_predictors + 1)), 1.0))
+    support = {"grid": grid, "limits": limits, "origin": _origin(ordered, values)}
     support["unit"] = float(np.exp(np.log(y - support["origin"]).mean()))
     z = (y - y.mean()) / (ordered[-1] - ordered[0] or 1.0)
     skewed = (z * z) @ z / len(y) > _SKEWED * (z @ z / len(y)) ** 1.5
-    support["scalable"] = bool(ordered[0] > 0 or skewed)
+    support["scalable"] = len(values) > 2 and bool(ordered[0] > 0 or skewed)
     if _is_discrete(values, counts, grid):
         support["atoms"] = values
     return support
@@ -58,10 +61,11 @@ def _is_discrete(values: Array, counts: Array, grid: tuple[float, float, float] 
     return bool(ties > 2 * neighbours + 20 and counts[counts > 3].sum() > _HEAPED_SHARE * n)
 
 
-def _limits(ordered: Array) -> Array:
+def _limits(ordered: Array, trust: float) -> Array:
     """Return the least value to draw, the least and largest observed, and the largest to draw.
 
     A thin tail may go on, but values that crowd against an end show a real limit.
+    ``trust`` is the share of that room which is granted.
     """
     k = min(max(int(_TAIL_SHARE * len(ordered)), _TAIL_ROWS), len(ordered) - 1)
     least, largest = ordered.item(0), ordered.item(-1)
@@ -72,7 +76,9 @@ def _limits(ordered: Array) -> Array:
         high = min([high, *(whole for whole in (1, 100) if 0.8 * whole < largest <= whole)])
     if largest <= 0:
         high = min(high, largest / 2)
-    return np.array([low, least, largest, high])
+    return np.array(
+        [low + (1 - trust) * (least - low), least, largest, high - (1 - trust) * (high - largest)]
+    )
 
 
 def _origin(ordered: Array, values: Array) -> float:

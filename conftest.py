@@ -1,10 +1,13 @@
 """Settings for the tests and the doctests."""
 
 import os
+import shutil
 import sys
 
 import pytest
 from hypothesis import settings
+
+from tests.support import lacks
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -17,3 +20,9 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def pspp():
+    if not shutil.which("pspp"):
+        lacks("PSPP (Debian: pspp)")

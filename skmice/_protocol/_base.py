@@ -66,9 +66,10 @@ class Method(TransformerMixin, StoredEstimator):
     ...     def draw(self, context):
     ...         low, high = context.model["low"], context.model["high"]
     ...         return low + (high - low) * context.uniform()
-    >>> draws = Uniform().fit([[0], [1], [2]], [1.0, 3.0, np.nan]).transform([[2]])
-    >>> bool(1 < draws[0, 0] < 3)
-    True
+    >>> from skmice import ChainedImputer
+    >>> imputer = ChainedImputer(method=Uniform(), random_state=0)
+    >>> imputer.fit_transform([[0, 1.0], [1, 3.0], [2, np.nan]])[:, 1].round(1)
+    array([1. , 3. , 2.5])
     """
 
     name: ClassVar[str] = ""

@@ -15,8 +15,8 @@ def method_names() -> list[str]:
     Examples
     --------
     >>> from skmice.methods import method_names
-    >>> "norm.boot" in method_names()
-    True
+    >>> [name for name in method_names() if name.startswith("pmm")]
+    ['pmm', 'pmm.boot']
     """
     return sorted(BY_NAME)
 

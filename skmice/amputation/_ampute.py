@@ -113,8 +113,8 @@ class Ampute(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
     >>> gappy = Ampute(0.3, patterns=["bmi"], random_state=0).fit_transform(table)
     >>> gappy.isna().mean().round(1).to_dict()
     {'age': 0.0, 'bmi': 0.3}
-    >>> bool(table.age[gappy.bmi.isna()].mean() > table.age.mean() + 5)
-    True
+    >>> table.age.groupby(gappy.bmi.isna()).mean().round().to_dict()  # older people lose it
+    {False: 45.0, True: 60.0}
     """
 
     def __init__(

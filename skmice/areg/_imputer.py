@@ -124,8 +124,8 @@ class AregImputer(BaseImputer):
     >>> x = np.linspace(-3, 3, 200)
     >>> df = pd.DataFrame({"x": x, "y": np.where(np.arange(200) % 5, x**2, np.nan)})
     >>> imputer = AregImputer(m=3, random_state=0).fit(df)
-    >>> bool(imputer.rsq_["y"] > 0.95)
-    True
+    >>> print(round(imputer.rsq_["y"], 1))
+    1.0
     >>> [int(table.isna().sum().sum()) for table in imputer.imputations_]
     [0, 0, 0]
     """

@@ -121,7 +121,7 @@ class ChainedImputer(BaseImputer):
     ----------
     imputations_ : Imputations
         The m completed training tables.
-    chain_mean_, chain_var_ : ndarray of shape (n_features, n_iter_, m)
+    chain_mean_, chain_var_ : ndarray of shape (n_features, sweeps, m)
         The mean and variance of each column's filled gaps (of codes from 0 for categories).
     n_iter_ : int
         The sweeps run.

@@ -76,8 +76,8 @@ def convergence(run: Any, statistic: str = "mean") -> pd.DataFrame:
     >>> from skmice.datasets import load_nhanes
     >>> from skmice.diagnostics import convergence
     >>> imputer = ChainedImputer(max_iter=40, random_state=0).fit(load_nhanes())
-    >>> bool(convergence(imputer).loc[("bmi", 40), "rhat"] < 1.1)
-    True
+    >>> print(convergence(imputer).loc[("bmi", 40), "rhat"].round(1))
+    1.0
     """
     labels, found = _chains_of(run)
     check_choice("statistic", statistic, tuple(found))

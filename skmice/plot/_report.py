@@ -59,8 +59,8 @@ def report(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "report.html")
     ...     plot.report(imputer, path)
-    ...     "Ozone" in path.read_text("utf-8")
-    True
+    ...     print(path.read_text("utf-8")[:15])
+    <!DOCTYPE html>
     """
     if not isinstance(imputer, BaseImputer):
         raise TypeError(

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import shutil
 import subprocess
 
 import numpy as np
@@ -79,7 +78,7 @@ def test_haven_reads_spss_and_stata(imputations, tmp_path):
     np.testing.assert_array_equal(found["_mi_miss"], flags)
 
 
-@pytest.mark.skipif(not shutil.which("pspp"), reason="needs PSPP (Debian: pspp)")
+@pytest.mark.usefixtures("pspp")
 def test_pspp_reads_spss_without_a_complaint(imputations, tmp_path):
     imputations.export(tmp_path / "a.sav")
     (tmp_path / "a.sps").write_text(

@@ -1,7 +1,6 @@
 """SPSS, Stata and SAS files that other programs write, and ours as those programs read them."""
 
 import datetime as dt
-import shutil
 import subprocess
 import textwrap
 
@@ -15,7 +14,7 @@ from skmice.cli import main
 from tests.readers.reading import read_noting, values
 from tests.support import run_r
 
-needs_pspp = pytest.mark.skipif(not shutil.which("pspp"), reason="needs PSPP (Debian: pspp)")
+needs_pspp = pytest.mark.usefixtures("pspp")
 HOUR = pd.Timedelta(hours=1)
 
 

@@ -131,8 +131,8 @@ class NegativeBinomial(CountMethod):
     >>> rng = np.random.default_rng(0)
     >>> X, y = rng.normal(size=(500, 1)), rng.negative_binomial(1, 0.2, size=500)
     >>> draws = NegativeBinomial(random_state=0).fit_transform(X, y)
-    >>> bool(draws.var() > 3 * draws.mean())
-    True
+    >>> print(f"mean {draws.mean():.0f}, variance {draws.var():.0f}")
+    mean 3, variance 14
     """
 
     name = "negbin"

@@ -56,8 +56,8 @@ class MidasTouch(Method):
     >>> from skmice.methods import MidasTouch
     >>> X = np.arange(20.0).reshape(-1, 1)
     >>> y = np.where(X[:, 0] == 5, np.nan, 2 * X[:, 0])
-    >>> abs(MidasTouch(random_state=0).fit(X, y).transform([[5.0]]).item() - 10) <= 6
-    True
+    >>> MidasTouch(random_state=0).fit(X, y).transform([[5.4]]).item()
+    12.0
     >>> round(MidasTouch(kappa=0, neff=True).fit(X, y).neff_)
     19
     """

@@ -32,9 +32,8 @@ class MPMM(LinearMatching):
     >>> import numpy as np
     >>> from skmice.methods import MPMM
     >>> X = np.arange(20.0).reshape(-1, 1)
-    >>> side, area = MPMM().fit(X, np.hstack([X, X**2])).transform([[5.5]])[0]
-    >>> bool(area == side**2)
-    True
+    >>> MPMM(random_state=0).fit(X, np.hstack([X, X**2])).transform([[5.4]])  # a side and its area
+    array([[ 5., 25.]])
     """
 
     name = "mpmm"

@@ -53,8 +53,8 @@ class PMM(LinearMatching):
     >>> from skmice.methods import PMM
     >>> X = np.arange(20.0).reshape(-1, 1)
     >>> y = np.where(X[:, 0] == 5, np.nan, 2 * X[:, 0])
-    >>> PMM(donors=2).fit(X, y).transform([[5.0]]).item() in (8, 12)
-    True
+    >>> PMM(donors=2, random_state=0).fit(X, y).transform([[5.0]]).item()  # a neighbour: 8 or 12
+    8.0
     """
 
     name = "pmm"
@@ -137,8 +137,8 @@ class PMMBoot(LinearMatching):
     >>> from skmice.methods import PMMBoot
     >>> X = np.arange(20.0).reshape(-1, 1)
     >>> y = np.where(X[:, 0] == 5, np.nan, 2 * X[:, 0])
-    >>> PMMBoot().fit(X, y).transform([[5.0]]).item() in y
-    True
+    >>> PMMBoot(random_state=0).fit(X, y).transform([[5.4]]).item()
+    6.0
     """
 
     name = "pmm.boot"

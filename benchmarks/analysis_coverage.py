@@ -25,6 +25,7 @@ from skmice.chained._base import server_of
 from skmice.diagnostics import nelson_aalen
 
 ROWS, M, SWEEPS = 1000, 5, 5  # the imputer's defaults
+PASSIVE_SAMPLES = 200  # its bias is plain enough
 RESULTS = Path(__file__).parent / "results" / "analysis_coverage.csv"
 FINISHED = Path(__file__).parents[1] / "build" / "analysis_coverage.jsonl"  # a line per sample
 # A natural cubic spline, whose coefficients are its heights at the knots.
@@ -111,8 +112,10 @@ def one_sample(scenario: Scenario, seed: int) -> list[dict[str, Any]]:
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         imputer.fit(table)
-    passive = passive_tables(table, scenario.analysis, seed)
-    results = {"analysis": pool(imputer), "passive": pool(fits_of(imputer, passive))}
+    results = {"analysis": pool(imputer)}
+    if seed < PASSIVE_SAMPLES:
+        passive = passive_tables(table, scenario.analysis, seed)
+        results["passive"] = pool(fits_of(imputer, passive))
     return [
         {
             "method": method,
@@ -150,7 +153,8 @@ def shown(found: pd.DataFrame) -> pd.DataFrame:
         "Passive bias": passive.bias,
         "Passive coverage": passive.coverage,
     }
-    return pd.DataFrame(shares).map("{:.1%}".format).rename_axis(["Analysis", "Term"])
+    table = pd.DataFrame(shares).map("{:.1%}".format).rename_axis(["Analysis", "Term"])
+    return own.samples.rename("Samples").to_frame().rename_axis(table.index.names).join(table)
 
 
 def main() -> None:
@@ -164,7 +168,7 @@ def main() -> None:
     with FINISHED.open("a+" if args.resume else "w+", buffering=1) as file:
         file.seek(0)
         done = {(name, seed): own for name, seed, own in map(json.loads, file)}
-        for name, seed in itertools.product(args.scenarios, range(args.samples)):
+        for seed, name in itertools.product(range(args.samples), args.scenarios):
             if (name, seed) not in done:
                 done[name, seed] = one_sample(SCENARIOS[name], seed)
                 print(json.dumps([name, seed, done[name, seed]]), file=file)

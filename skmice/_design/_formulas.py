@@ -1,6 +1,7 @@
 """Formulas, through formulaic: plain columns become predictors, the rest derived terms."""
 
 import ast
+import keyword
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ def parse(text: Any, labels: list[Label]) -> Parsed:
         return [_locate(term[0][0], position, text) for term in terms if _is_plain(term)]
 
     if not left or not all(map(_is_plain, left)):
-        hint = in_place_of_r(text)
+        hint = in_place_of_r(text) or " Make a transformed outcome a column of its own."
         raise ValueError(
             f"The left side of the formula {text!r} must list columns, joined by +.{hint}"
         )
@@ -74,6 +75,9 @@ def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
         )
     except Exception as error:
         reason = str(error).splitlines()[0]
+        for name in (x for x in names if not x.isidentifier() or keyword.iskeyword(x)):
+            if name in re.sub(QUOTED, "", code) and not name.isdigit():
+                reason += f" Put the column {name!r} in backticks: `{name}`."
         if "|" in text:
             reason += (
                 " Name the cluster with cluster=, and random slopes on the method, "

@@ -1,5 +1,8 @@
 """The columns that hold the limits of a censored column."""
 
+import numpy as np
+
+from skmice._engine._events import Events, note
 from skmice._planning._choice import is_blank, is_passive
 from skmice._planning._constraints import limit_column
 from skmice._planning._dataset import TrainingData
@@ -7,7 +10,7 @@ from skmice._planning._settings import by_column
 from skmice.methods import Censored
 
 
-def set_limits_aside(dataset: TrainingData) -> set[int]:
+def set_limits_aside(dataset: TrainingData, events: Events) -> set[int]:
     """Leave them unfilled, since a gap there means no limit. Return them, to predict nothing.
 
     The ends of a bracket would give the value away, and be taken for its causes.
@@ -27,6 +30,11 @@ def set_limits_aside(dataset: TrainingData) -> set[int]:
                     f"Column {column.label!r} is censored in every row, so nothing gives its "
                     "scale. Impute it as an ordered category, or enter the values that are known."
                 )
+            if own is not None and j not in bounds and np.isnan(dataset.data.values[:, j]).any():
+                message = (
+                    "It has no bounds, so its gaps are ordinary ones. Give its limits as bounds."
+                )
+                note(events, column.label, "censored", message, loud=True)
             pair = bounds.get(j)
             if isinstance(pair, tuple | list):  # anything else is refused with the other bounds
                 limits = (limit_column(given, column, dataset.schema) for given in pair)

@@ -38,7 +38,7 @@ class Planned:
 def make_plan(dataset: TrainingData) -> Planned:
     """Resolve and check all settings for a table."""
     events: Events = {}
-    limits = set_limits_aside(dataset)
+    limits = set_limits_aside(dataset, events)
     settings, assignment = dataset.settings, Assignment(dataset, events)
     depends = read_dependencies(dataset, assignment.filled, events)
     dataset = without_stale(dataset, depends.definitions, assignment.filled, events)

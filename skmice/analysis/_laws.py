@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skmice._numerics._sampling import truncated_normal
 from skmice._numerics._tilting import near_step, pick, wide_step
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext
 from skmice._utils._types import Array, Model
 from skmice.methods._discrete._polr import log_probabilities
-from skmice.methods._normal._scales import from_scale, to_scale
+from skmice.methods._normal._scales import from_scale, limits_on_scale, to_scale
 
 # From candidates and, for a normal law, their values on its scale, to the logs of their weights.
 Weigh = Callable[[Array, Array | None], Array]
@@ -43,10 +44,16 @@ def draw_normal(
     sd, bounds = max(model["sigma"], 1e-150), limits(context)
     z, (low, high) = (to_scale(model, current) - mean) / sd, bounds
     if context.lower is not None:
-        low, high = ((to_scale(model, x) - mean) / sd for x in bounds)
+        low, high = ((x - mean) / sd for x in limits_on_scale(model, *bounds))
+    if "heaps" in model:  # the outcome cannot tell the scores of one heap apart
+        within = ((x - mean) / sd for x in limits_on_scale(model, current, current))
+        heaped = (current <= model["heaps"][0]) | (current >= model["heaps"][1])
+        z = np.where(heaped, truncated_normal(0 * z, 1.0, *within, context.uniform()), z)
 
     def tilt(candidates: Array) -> Array:
         scores = mean + sd * candidates
+        if "heaps" in model:
+            return weigh(values := from_scale(model, scores), to_scale(model, values))
         return weigh(from_scale(model, scores), scores)
 
     z = context.normal() if context.new_rows else np.nan_to_num(z, posinf=0.0, neginf=0.0)

@@ -12,6 +12,7 @@ from skmice._design._workspace import Workspace
 from skmice._engine._mixing import COEFFICIENTS
 from skmice._engine._rules import Rule
 from skmice._engine._visit._state import Training
+from skmice._numerics._skew import Curves, score_curves
 from skmice._protocol._base import Method
 from skmice._protocol._context import DrawContext
 from skmice._utils._storage import record
@@ -19,8 +20,7 @@ from skmice._utils._types import Array, Model
 from skmice.analysis import _auxiliaries, _laws
 from skmice.analysis._outcomes import Outcome, Rows, taken
 from skmice.analysis._terms import Predictors, Values
-from skmice.methods._linear import normal_mean
-from skmice.methods._normal._scales import to_scale
+from skmice.methods._normal._scales import mean_on_scale, to_scale
 
 # The first sweep learns from the complete rows if each coefficient has this many.
 _ROWS_PER_TERM = 10
@@ -83,11 +83,11 @@ class CompatibleSampler:
         if not self.auxiliaries:
             return model
         Ft = self._features(Xt, rows, own, values[self.target][index])
-        columns = space.layout.columns_of(self.auxiliaries)
-        At = np.array([space.design[index, c] for c in columns], dtype=float)
+        curves = score_curves(space.design, space.layout.columns_of(self.auxiliaries).tolist())
+        At = self._auxiliary_rows(space, index, curves)
         finite = np.isfinite(Ft[-1])  # a start may lie off the column's scale
         Ft, At = (Ft, At) if finite.all() else (Ft[:, finite], At[:, finite])
-        return {**model, "auxiliaries": _auxiliaries.draw_model(Ft, At, rng)}
+        return {**model, "auxiliaries": _auxiliaries.draw_model(Ft, At, rng), "scored": curves}
 
     def _first_rows(self, space: Workspace, usable: Array, n_terms: int) -> Array:
         """Start values ignore the outcome, so the complete rows give a far better first fit."""
@@ -99,6 +99,15 @@ class CompatibleSampler:
             ends = space.values[complete, outcome.columns[-1]]
             counts = [2 * np.count_nonzero(ends == x) for x in outcome.causes or (0, 1)]
         return complete if min(counts) >= _ROWS_PER_TERM * (n_terms + 1) else usable
+
+    def _auxiliary_rows(self, space: Workspace, rows: Array | slice, curves: Curves) -> Array:
+        """Return the auxiliaries' columns as rows. Skewed ones count by their normal scores."""
+        columns = space.layout.columns_of(self.auxiliaries).tolist()
+        At = np.array([space.design[rows, c] for c in columns], dtype=float)
+        for k, c in enumerate(columns):
+            if c in curves:
+                At[k] = np.interp(At[k], *curves[c])
+        return At
 
     def _features(self, Xt: Array, rows: Rows, own: Model, current: Array) -> Array:
         """Return the auxiliaries' predictors. Last comes the column on its model's scale."""
@@ -120,7 +129,7 @@ class CompatibleSampler:
                 )
             if method.name in _laws.NORMAL:
                 draws, moving = _laws.draw_normal(
-                    context, model, normal_mean(context), current, weigh
+                    context, model, mean_on_scale(context), current, weigh
                 )
             else:
                 draws, moving = _laws.draw_proposed(
@@ -175,7 +184,7 @@ class CompatibleSampler:
             return lambda features: 0.0
         Ft = self._features(Xt, ends, model, values[self.target])
         columns = space.layout.columns_of(self.auxiliaries)
-        At = space.design.take(rows, axis=0).T[columns]
+        At = self._auxiliary_rows(space, rows, model.get("scored", {}))
         seen = ~np.isnan([space.values[:, j].take(rows) for j in space.layout.source[columns]])
         return _auxiliaries.evidence(model["auxiliaries"], Ft, At, seen, [*changing, len(Ft) - 1])
 

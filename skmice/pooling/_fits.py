@@ -139,7 +139,7 @@ def _warn_of_unknowns(analysis: Analysis) -> None:
         cause = (
             "Its predictors are collinear, or a category has no rows: drop or merge them."
             if any(fit.aliased for fit in analysis.fits)
-            else "Check that it converged."
+            else "Check that it converged, and that no predictor follows from the others."
         )
         warn(
             f"Fit {unknown.any(axis=1).argmax()} (from 0) lacks an estimate or a variance, so the "

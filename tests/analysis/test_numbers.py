@@ -105,7 +105,7 @@ def test_the_pooled_result_is_that_of_the_formula():
         "x * s + I(x**2):z",
         "s:C(end) + `x 2`:s",
         "bs(x, df=5) + cr(`x 2`, df=4):s",
-        "bs(x, df=4, degree=1) + cc(`x 2`, df=4)",
+        "bs(x, df=4, degree=1) + cc(`x 2`, df=4, constraints='center')",
         "poly(x, 3) + center(`x 2`):scale(x)",
         "I(s == 'a'):np.log(Q('x 2')) + C(s, contr.sum) + I(x > 50)",
     ],

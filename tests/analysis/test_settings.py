@@ -120,7 +120,9 @@ def cox(**more):
     [
         ("y ~ x + agee", {"age": 1}, {}, "unknown column 'agee'.*'age'"),
         ("y ~ I(agee**2) + x", {}, {}, "agee"),
-        ("np.log(y) ~ x", {}, {}, "left side"),
+        ("np.log(y) ~ x", {}, {}, "left side.*a column of its own"),
+        ("y ~ I(x + lambda)", {"lambda": 1}, {}, "backticks: `lambda`"),
+        ("y ~ x + body mass", {"body mass": 1}, {}, "backticks: `body mass`"),
         ("Surv(t, dead) ~ x", {}, {}, "For Surv.*event"),
         ("y ~ ns(x, 3) + factor(g)", {}, {}, r"write C\(x\).*write cr\(x"),
         (3, {}, {}, "analysis must be a formula"),
@@ -159,9 +161,9 @@ def test_a_description_that_contradicts_itself():
 
 def test_a_column_with_a_dot_in_its_name_may_stand_in_a_call():
     table = study()[["x", "y"]]
-    dotted = imputer("y ~ I(meal.cal^2) + cr(meal.cal, df=3)")
+    dotted = imputer("y ~ I(meal.cal^2) + bs(meal.cal, df=3)")
     dotted.fit(table.rename(columns={"x": "meal.cal"}))
-    expected = imputer("y ~ I(x**2) + cr(x, df=3)").fit(table).imputations_[0].x
+    expected = imputer("y ~ I(x**2) + bs(x, df=3)").fit(table).imputations_[0].x
     assert dotted.imputations_[0]["meal.cal"].tolist() == expected.tolist()
 
 
@@ -174,3 +176,13 @@ def test_a_hazard_ratio_without_an_estimate_is_named():
     fitted = imputer(Analysis("t ~ x + C(site)", "cox", event="dead")).fit(table)
     with pytest.raises(ValueError, match=r"ratio of C\(site\)\[T.2\] has no finite"):
         pool(fitted)
+
+
+@pytest.mark.parametrize(
+    ("formula", "doubt"),
+    [("y ~ cr(x, df=3)", "Add constraints='center'"), ("ill ~ x", "family to 'binomial'")],
+)
+def test_what_is_seldom_meant_is_pointed_out(formula, doubt):
+    table = study().assign(ill=lambda t: t.dead.mask(t.site == 0))
+    with pytest.warns(ImputationWarning, match=doubt):
+        imputer(formula).fit(table)

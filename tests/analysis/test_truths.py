@@ -101,6 +101,35 @@ def test_a_covariate_that_is_far_from_normal(shape):
     assert shape == "skewed" or fills.between(0, 4).all()
 
 
+@pytest.mark.parametrize("formula", ["y ~ np.log(a) + np.log(b) * np.log(c)", "y ~ np.log(a)"])
+def test_skewed_covariates_and_auxiliaries_keep_their_relation(formula):
+    rng, n = np.random.default_rng(8), 6000
+    logs = 0.6**0.5 * rng.normal(size=n) + 0.4**0.5 * rng.normal(size=(3, n))
+    table = {k: hidden(rng, np.exp(1.3 * x), 0.3) for k, x in zip("abc", logs, strict=True)}
+    table = pd.DataFrame(table).assign(y=0.3 * logs[0] + rng.normal(size=n))
+    imputer = ChainedImputer(1, max_iter=10, analysis=formula, random_state=0).fit(table)
+    gaps = table.a.isna() & table.b.notna()
+    for done in (imputer.imputations_[0], imputer.transform(table)):
+        assert np.log(done.a[gaps]).corr(np.log(done.b)) == pytest.approx(0.6, abs=0.06)
+        assert np.log(done.a[gaps]).std() == pytest.approx(1.3, abs=0.1)
+
+
+@pytest.mark.parametrize("bounds", [None, {"x": (0, 3)}])
+def test_a_covariate_with_a_floor_and_a_ceiling(bounds):
+    rng, n = np.random.default_rng(9), 10_000
+    z, noise = rng.normal(size=(2, n))
+    x = np.clip(np.exp(0.6 * z + 0.8 * noise) - 1, 0, 3)
+    y = 2 * (x > 0) + 0.5 * x + z + rng.normal(size=n)
+    table = pd.DataFrame({"x": hidden(rng, x, 0.2 + 0.4 * (y > 1)), "z": z, "y": y})
+    settings = {"analysis": "y ~ I(x > 0) + x + z", "bounds": bounds, "random_state": 0}
+    imputer = ChainedImputer(2, max_iter=10, **settings).fit(table)
+    assert pool(imputer).estimate == pytest.approx([0, 2, 0.5, 1], abs=0.07)
+    for done in (imputer.imputations_[0].x, imputer.transform(table.assign(x=np.nan)).x):
+        assert done.between(0, 3).all()
+        found = [(done == 0).mean(), (done == 3).mean()]
+        assert found == pytest.approx([(x == 0).mean(), (x == 3).mean()], abs=0.015)
+
+
 def test_auxiliaries_explain_the_gaps_whether_they_cause_the_outcome_or_follow_it():
     rng, n = np.random.default_rng(6), 12_000
     x, cause, noise, other = rng.normal(size=(4, n))

@@ -80,6 +80,18 @@ def test_limits_by_row_with_ordinary_gaps_in_fit_and_in_new_rows(log):
         assert done.limit.equals(table.limit)
 
 
+def test_several_analytes_on_the_log_scale_keep_their_relation():
+    rng, n = np.random.default_rng(2), 4000
+    logs = 0.6**0.5 * rng.normal(size=(n, 1)) + 0.4**0.5 * rng.normal(size=(n, 3))
+    levels, lost = pd.DataFrame(np.exp(logs), columns=[*"abc"]), rng.random((n, 3)) < 0.15
+    limits = (0 * levels + 0.6).where((levels < 0.6) & ~lost).add_suffix(" limit")
+    table = levels.mask((levels < 0.6) | lost).join(limits)
+    method, bounds = dict.fromkeys("abc", Censored(log=True)), {k: (0, f"{k} limit") for k in "abc"}
+    imputer = ChainedImputer(1, max_iter=10, method=method, bounds=bounds, random_state=0)
+    for done in (imputer.fit(table).imputations_[0], imputer.transform(table)):
+        assert np.cov(np.log(done[[*"abc"]]).T) == pytest.approx(np.cov(logs.T), abs=0.06)
+
+
 def test_a_wholly_censored_group_is_named_and_stays_finite():
     rng = np.random.default_rng(0)
     lab = rng.choice(["north", "south", "west"], 300)
@@ -112,6 +124,15 @@ def test_a_learned_scale_recovers_skewed_and_two_humped_laws():
         for rows in (x < -1, x > 1):
             shares = [(draws[rows] < q).mean() for q in np.quantile(y[rows], [0.1, 0.5, 0.9])]
             assert shares == pytest.approx([0.1, 0.5, 0.9], abs=0.04)
+
+
+def test_a_group_that_is_wholly_zero_stays_so():
+    rng = np.random.default_rng(0)
+    smokes = rng.integers(2, size=2000)
+    packs = smokes * rng.lognormal(size=2000)
+    draws = TransformedNorm(random_state=0).fit_transform(smokes[:, None], packs).ravel()
+    assert (draws[smokes == 0] == 0).mean() > 0.98
+    assert np.median(draws[smokes == 1]) == pytest.approx(1, abs=0.15)
 
 
 def test_forgotten_limits_are_pointed_out():

@@ -118,7 +118,11 @@ def analysed_and_censored():
     )
     level, limit = rng.lognormal(size=120), rng.choice([0.4, 0.7], 120)
     lab = table.assign(level=np.where(level > limit, level, np.nan), limit=limit)
+    costs = table.assign(
+        cost=np.maximum(level - 1, 0) * table.x / table.x, fee=level**2, size=1 / limit / level
+    )
     cases = {
+        "analysis-skewed": (costs, {"analysis": "y ~ cost + fee"}),
         "analysis-linear": (table, {"analysis": "y ~ bs(x, df=4) + x:flag"}),
         "analysis-logistic": (table, {"analysis": Analysis("flag ~ x * y", "binomial")}),
         "analysis-cox": (times, {"analysis": Analysis("t ~ x", "cox", event="end", strata="site")}),

@@ -1,9 +1,11 @@
 """Give the columns of an analysis their models, and the other columns its terms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skmice._design._basis import INTERCEPT
 from skmice._design._layout import Layout
 from skmice._engine._events import note
 from skmice._engine._mixing import Watch, with_coefficients
@@ -64,7 +66,27 @@ def cast_of(assignment: Assignment, depends: Dependencies) -> Cast:
     for visit in (visit for visit in assignment.visits if drawn.intersection(visit.targets)):
         family = outcome.family if visit.targets == [outcome.column] else None
         _give_law(visit, drawn, family, assignment)
+    for doubt in _doubts(regression, dataset):
+        note(assignment.events, dataset.columns[outcome.column].label, "", doubt, loud=True)
     return Cast(regression, started, covariates, drawn)
+
+
+def _doubts(regression: Regression, dataset: TrainingData) -> Iterator[str]:
+    """Point out what can be run, but is seldom meant."""
+    outcome, predictors = regression.outcome, regression.predictors
+    y = dataset.training.values[:, outcome.column]
+    if outcome.family == "gaussian" and np.isnan(y).any() and len(np.unique(y[~np.isnan(y)])) == 2:
+        yield (
+            "It has two values, but the analysis is linear, so its fills are other numbers. For "
+            "logistic regression, set the analysis's family to 'binomial'."
+        )
+    if outcome.event is not None or INTERCEPT in predictors.basis.terms:
+        for text in (term[0][0] for term in predictors.terms if len(term) == 1):
+            if text.startswith(("cr(", "cc(")) and "constraints" not in text:
+                yield (
+                    f"The term {text!r} of its analysis holds a constant, so not all coefficients "
+                    "can be estimated. Add constraints='center' to it."
+                )
 
 
 def _check_settings(dataset: TrainingData) -> None:

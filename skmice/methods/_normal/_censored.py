@@ -14,7 +14,7 @@ from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import screen
-from skmice.methods._normal._scales import draw_on_scale, to_scale
+from skmice.methods._normal._scales import draw_on_scale, fit_with_scores, to_scale
 
 # For a predictor with a wholly censored group: a prior SD of 1 residual SD for one SD of it.
 _GROUP_PRECISION = 1.0
@@ -41,6 +41,7 @@ class Censored(Method):
     Notes
     -----
     Columns of limits predict nothing and are not imputed, unless ``method`` names them.
+    A skewed predictor enters both as it is and by its normal scores.
     The data cannot show the shape of the law beyond a limit: it is assumed.
 
     Examples
@@ -85,13 +86,16 @@ class Censored(Method):
     def fit_model(self, context: FitContext) -> Model:
         rows, low, high = self._intervals(context)
         used = refocused(context, view_of(context).at(rows), context.last_sweep)
-        factor, view = screen(used), view_of(used)
+        return fit_with_scores(used, lambda wider: self._fit(wider, low, high))
+
+    def _fit(self, context: FitContext, low: Array, high: Array) -> Model:
+        factor, view = screen(context), view_of(context)
         typical = (
             np.where(np.isfinite(low), low, high) / 2 + np.where(np.isfinite(high), high, low) / 2
         )
         center, scale = float(typical.mean()), float(typical.std()) or 1.0
         Xt = np.ascontiguousarray(view.design(view.task.inputs[factor.kept]).T, dtype=float)
-        precision = np.where(_ungrounded(used, low, high), _GROUP_PRECISION, 0.0)
+        precision = np.where(_ungrounded(context, low, high), _GROUP_PRECISION, 0.0)
         likelihood = Penalised(
             Intervals(Xt, (low - center) / scale, (high - center) / scale),
             np.append(precision[factor.kept], 0.0),

@@ -221,6 +221,12 @@ class Task:
     codes: Array  # one per predictor column
     cluster: int | None
     tol: float
+    outer: list[int] = field(default_factory=list)  # further cluster columns, none of them finer
+
+    @property
+    def clusters(self) -> list[int]:
+        """All cluster columns, the finest first."""
+        return [] if self.cluster is None else [self.cluster, *self.outer]
 
     @lazy
     def inputs(self) -> Array:
@@ -229,11 +235,12 @@ class Task:
 
 
 def make_task(
-    layout: Layout, targets: list[int], codes: Array, cluster: int | None, tol: float
+    layout: Layout, targets: list[int], codes: Array, clusters: list[int], tol: float
 ) -> Task:
     """Describe a model. ``codes`` has one entry per variable, and 0 leaves it out."""
     by_column = codes[layout.source[1:]]
     used = np.flatnonzero(by_column)
     own = [np.arange(layout.starts[j], layout.starts[j + 1]) for j in targets]
     columns = np.concatenate([[0], used + 1, *own])
-    return Task(targets, columns, by_column[used].astype(np.int8), cluster, tol)
+    finest = clusters[0] if clusters else None
+    return Task(targets, columns, by_column[used].astype(np.int8), finest, tol, clusters[1:])

@@ -20,7 +20,7 @@ def codes_of(step: Step, layout: Layout) -> Array:
 def with_codes(step: Step, codes: Array, layout: Layout) -> Step:
     """Return a step with other predictors."""
     task = step.task
-    return replace(step, task=make_task(layout, task.targets, codes, task.cluster, task.tol))
+    return replace(step, task=make_task(layout, task.targets, codes, task.clusters, task.tol))
 
 
 def without(step: Step, variables: Collection[int], layout: Layout) -> Step:

@@ -58,7 +58,7 @@ class Server:
 
     @lazy
     def clusters(self) -> set[int]:
-        return {s.task.cluster for s in self.plan.serving_steps if s.task.cluster is not None}
+        return {j for step in self.plan.serving_steps for j in step.task.clusters}
 
 
 class Batch:

@@ -12,10 +12,11 @@ from skmice._planning._blocks import Block, order_visits
 from skmice._planning._choice import TOO_MANY_LEVELS, auto_for, is_blank, is_passive
 from skmice._planning._dataset import TrainingData
 from skmice._planning._predictors import CLUSTER
+from skmice._protocol._base import traits_of
 from skmice._protocol._kinds import refuse_kind
 from skmice._transform import UNMODELLED
 from skmice._utils._types import Array, lazy
-from skmice.methods import Auto, Method
+from skmice.methods import Auto, ClusterMean, Method
 
 _NEVER_CROWDED = 30
 
@@ -102,15 +103,22 @@ class Assignment:
                 return spec
         return self.choices.default(column, dataset.training.values[:, j], clusters)
 
-    def cluster_of(self, visit: Visit) -> int | None:
-        """Return the cluster column of a visit."""
-        given = self._given_row(visit)
-        marked = [] if given is None else np.flatnonzero(given == CLUSTER).tolist()
-        return marked[0] if marked else self.dataset.cluster
+    def clusters_of(self, visit: Visit) -> list[int]:
+        """Return the cluster columns of a visit, the finest first."""
+        clusters, method = self.dataset.clusters, visit.method
+        if not clusters.order:
+            given = self._given_row(visit)
+            return [] if given is None else np.flatnonzero(given == CLUSTER).tolist()[:1]
+        upper = method and (traits_of(method).one_per_cluster or isinstance(method, ClusterMean))
+        if upper and len(clusters.order) > 1:
+            return clusters.of_column(self.dataset.training.values[:, visit.targets[0]])
+        return clusters.order
 
     def _clusters(self, visit: Visit) -> Array | None:
-        j = self.cluster_of(visit)
-        return None if j is None else self.dataset.training.values[:, j].astype(np.intp)
+        """Return the clusters by which to choose a default: those that the column may describe."""
+        own, values = self.clusters_of(visit), self.dataset.training.values
+        own = self.dataset.clusters.of_column(values[:, visit.targets[0]]) if len(own) > 1 else own
+        return values[:, own[0]].astype(np.intp) if own else None
 
     def internal(
         self, j: int, block: Block | None = None, siblings: list[int] | None = None
@@ -124,8 +132,8 @@ class Assignment:
         spec = self.choices.built_in(dataset.columns[j], dataset.training.values[:, j], clusters)
         return Visit(block, [j], spec, self.choices.build(spec), siblings or [])
 
-    def codes(self, visit: Visit, barred: set[int]) -> tuple[Array, int | None]:
-        """Return a code per column, and the cluster. ``barred`` columns predict only if named."""
+    def codes(self, visit: Visit, barred: set[int]) -> tuple[Array, list[int]]:
+        """Return a code per column, and the clusters. ``barred`` columns predict only if named."""
         dataset, formula = self.dataset, visit.block.formula
         codes = np.ones(len(dataset.columns), dtype=np.int8)
         own = codes[: len(dataset.labels)]
@@ -144,7 +152,7 @@ class Assignment:
         for j in set(dataset.roles.predictors) - self.crowded:
             codes[j] = codes[j] or 1
         codes[[*visit.targets, *self._unusable, *self._later(visit)]] = 0
-        return codes, self.cluster_of(visit)
+        return codes, self.clusters_of(visit)
 
     def _given_row(self, visit: Visit) -> Array | None:
         matrix, labels = self.dataset.matrix, self.dataset.labels

@@ -9,7 +9,6 @@ import pandas as pd
 
 from skmice._engine._row_checks import check_clusters
 from skmice._engine._rules import try_rule
-from skmice._engine._study._nesting import Nesting, learn_nesting
 from skmice._planning._blocks import make_blocks
 from skmice._planning._choice import Choices, is_blank, is_passive
 from skmice._planning._constraints import applies_entry
@@ -23,6 +22,7 @@ from skmice._planning._inputs import (
 from skmice._planning._passive import with_results
 from skmice._planning._predictors import CLUSTER, is_whole_matrix, read_rows
 from skmice._planning._settings import Settings, as_dict, by_column, positions_of
+from skmice._planning._study._clusters import Declared, Structure, read_clusters
 from skmice._planning._study._roles import Roles, counted_rows, read_roles
 from skmice._survey import read_sample_weight
 from skmice._table import (
@@ -39,7 +39,6 @@ from skmice._table import (
     to_frame,
     with_spare_level,
 )
-from skmice._utils._checks import position_of
 from skmice._utils._types import Array, Table, lazy
 
 _SAMPLE_ROWS, _SHUFFLED_ROWS = 20_000, 5000
@@ -71,10 +70,8 @@ class TrainingData:
         predictors = self._predictor_setting()
         self.matrix = read_rows(predictors, self.labels, names)
         self.whole_matrix = is_whole_matrix(predictors, self.labels)
-        self.cluster = self._find_cluster()
-        self.cluster_columns = self._find_cluster_columns()
-        if len(self.cluster_columns) == 1:  # the code -2 means what cluster means
-            self.cluster = min(self.cluster_columns)
+        declared = self._declared_clusters()
+        self.cluster_columns = {*declared.columns, *self._marked_clusters()}
         if whole is None:
             self._learn_columns()
         else:
@@ -94,7 +91,11 @@ class TrainingData:
             self.data = join([self.data, outcome_data])
         self.weight = self._add_weights()
         self.columns = self.schema.columns + self.outcomes
-        self.nesting = self._nest_psus()
+        self.clusters = Structure(declared, self._learned(self.data), self.labels)
+        self.nesting = self.clusters.nesting
+        if self.nesting is not None:
+            self.data = self.nesting.recoded(self.data)
+            self.columns = self.nesting.columns(self.columns)
         self.training: Encoded = self._learned(self.data)
 
     def _learned(self, data: Encoded) -> Encoded:
@@ -110,39 +111,43 @@ class TrainingData:
         self.data = join([self.data, Encoded(self.weights[:, None])])
         return self.data.values.shape[1] - 1
 
-    def _nest_psus(self) -> Nesting | None:
-        if self.roles.psu is None or self.roles.strata is None:
-            return None
-        nesting = learn_nesting(self._learned(self.data), self.roles.strata, self.roles.psu)
-        if nesting is not None:
-            self.data, self.columns = nesting.recoded(self.data), nesting.columns(self.columns)
-        return nesting
-
     def _predictor_setting(self) -> Any:
         setting = self.settings.predictor_matrix
         if not callable(setting):
             return setting
         return setting(self.table if self.rows is None else take_rows(self.table, self.rows))
 
-    def _find_cluster(self) -> int | None:
-        if self.settings.cluster is None:
-            return self.roles.psu
-        cluster = position_of(self.settings.cluster, self.labels, "cluster")
-        if self.roles.psu not in (None, cluster):
+    def _declared_clusters(self) -> Declared:
+        """Return those of all models. A lone column that is coded -2 means what cluster means."""
+        declared = read_clusters(self.settings.cluster, self.labels)
+        psu, strata = self.roles.psu, self.roles.strata
+        if psu is not None:
+            declared.columns[:0] = [] if psu in declared.columns else [psu]
+            declared.nested[:0] = [] if strata is None else [(strata, psu)]
+        for j in self.roles.given.intersection(declared.columns):
+            if len(declared.columns) > 1:
+                raise ValueError(
+                    f"Column {self.labels[j]!r} is named by design or by, so its levels are "
+                    "already told apart. Take it out of cluster."
+                )
+        for name, row in self.matrix.items():
+            marked = np.flatnonzero(row == CLUSTER).tolist()
+            if len(marked) > 1 and not set(marked) <= set(declared.columns):
+                raise ValueError(
+                    f"predictor_matrix[{name!r}] marks several cluster columns with -2; mark only "
+                    "one, or list them as cluster."
+                )
+        others = self._marked_clusters().difference(declared.columns)
+        if declared.columns and others:
+            named = ", ".join(repr(self.labels[j]) for j in declared.columns)
             raise ValueError(
-                f"cluster is {self.settings.cluster!r}, but the design's PSUs are the clusters. "
-                "Leave out cluster, or give the imputer a design without psu."
+                f"cluster is {named}, but predictor_matrix marks {self.labels[min(others)]!r} "
+                "with -2. Name one cluster column, or list them all as cluster."
             )
-        return cluster
+        return Declared(list(others)) if len(others) == 1 else declared
 
-    def _find_cluster_columns(self) -> set[int]:
-        coded = {int(j) for row in self.matrix.values() for j in np.flatnonzero(row == CLUSTER)}
-        if self.cluster is not None and coded - {self.cluster}:
-            raise ValueError(
-                f"cluster is {self.labels[self.cluster]!r}, but predictor_matrix marks "
-                f"{self.labels[min(coded - {self.cluster})]!r} with -2. Name one cluster column."
-            )
-        return coded if self.cluster is None else {self.cluster}
+    def _marked_clusters(self) -> set[int]:
+        return {int(j) for row in self.matrix.values() for j in np.flatnonzero(row == CLUSTER)}
 
     def _learn_columns(self) -> None:
         coded = positions_of(

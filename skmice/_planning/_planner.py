@@ -122,6 +122,8 @@ def _report(assignment: Assignment, schema: Schema, constant: list[int]) -> None
         message = "Its fills need not be whole numbers, so it comes back as float."
         note(events, column.label, "", message)
     assignment.report_unfilled()
+    for j, message in dataset.clusters.doubts.items():
+        note(events, dataset.labels[j], "", message, loud=True)
     if dataset.settings.one_pass:
         assignment.report_gaps_out_of_order()
     for j in constant:

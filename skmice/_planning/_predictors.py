@@ -63,6 +63,4 @@ def _read_row(name: Label, row: Any, labels: list[Label]) -> Array:
         if code is pd.NA or code not in _CODES:
             raise ValueError(f"{setting} gives {label!r} the code {code!r}; use one of {_CODES}.")
         codes[position_of(label, labels, setting)] = code
-    if np.count_nonzero(codes == CLUSTER) > 1:
-        raise ValueError(f"{setting} marks several cluster columns with -2; mark only one.")
     return codes

@@ -14,7 +14,7 @@ from skmice._planning._extra_steps import by_stratum, gates_of, joint_moves, yie
 from skmice._planning._order import arrange
 from skmice._planning._study._weighting import add_weight_codes
 from skmice._planning._variables import Equation, Variables
-from skmice._protocol._base import Method, traits_of
+from skmice._protocol._base import Method, is_built_in, traits_of
 from skmice._protocol._context import Target
 from skmice._table import encode_value
 from skmice._utils._types import Array
@@ -39,32 +39,40 @@ def step_of(
     if layout.weight is not None and not per_cluster:
         add_weight_codes(codes, layout, dataset.training.values[:, j])
     tol = dataset.settings.collinearity_tol
-    task = make_task(layout, visit.targets, codes, equation.cluster, tol)
+    task = make_task(layout, visit.targets, codes, equation.clusters, tol)
     if visit.method is None and j in depends.rules:
         return Step(task, rule=depends.rules[j], defines=j in depends.definitions)
     if visit.method is None:
         value = encode_value(dataset.constants[j], dataset.columns[j], "empty_fill")
         return Step(task, constant=value)
     for k in visit.targets:
-        _check_method(visit.method, k, equation.cluster, assignment, layout)
+        _check_method(visit.method, k, equation.clusters, assignment, layout)
     if len(visit.targets) == 1 and layout.constant[j] and not depends.of(j).bounds:
         return Step(task, dataset.choices.build("sample"), siblings=visit.siblings)
     return Step(task, visit.method, terms=terms, siblings=visit.siblings)
 
 
 def _check_method(
-    method: Method, j: int, cluster: int | None, assignment: Assignment, layout: Layout
+    method: Method, j: int, clusters: list[int], assignment: Assignment, layout: Layout
 ) -> None:
     dataset, column = assignment.dataset, assignment.dataset.columns[j]
-    if method.two_level and cluster is None:
+    if method.two_level and not clusters:
         raise ValueError(
             f"Method {method.name!r} for column {column.label!r} needs clusters. "
             "Set cluster, or mark the cluster column with -2 in predictor_matrix."
         )
-    uses = cluster is not None and (method.two_level or traits_of(method).takes_clusters)
+    uses = clusters and (method.two_level or traits_of(method).takes_clusters)
     wanted = assignment.shown(j) and dataset.cells[j] and not layout.constant[j]
-    if dataset.cluster_columns and wanted and not uses:
-        name = dataset.labels[min(dataset.cluster_columns) if cluster is None else cluster]
+    if uses and method.joint and len(clusters) > 1:
+        raise ValueError(
+            f"Method {method.name!r} for column {column.label!r} takes one cluster column. "
+            "Name only one, or impute column by column, as the default methods do."
+        )
+    # A user's method is shown only the finest clusters.
+    ignored = clusters[1:] * (not is_built_in(type(method))) if uses else clusters
+    ignored = ignored if clusters else sorted(dataset.cluster_columns)
+    if ignored and wanted:
+        name = dataset.labels[ignored[0]]
         message = (
             f"Its method ignores the clusters in {name!r}, so its fills differ too little "
             "between them. Use a two-level method, such as '2l.pmm'."

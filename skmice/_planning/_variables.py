@@ -21,11 +21,11 @@ from skmice._utils._types import Array
 
 @dataclass(frozen=True)
 class Equation:
-    """A visit with its predictors: a code for each column, and the cluster column."""
+    """A visit with its predictors: a code for each column, and the cluster columns."""
 
     visit: Visit
     codes: Array
-    cluster: int | None
+    clusters: list[int]
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ def _equation(
 ) -> Equation:
     dataset = assignment.dataset
     if visit.method is None:
-        return Equation(visit, np.zeros(len(dataset.columns), dtype=np.int8), None)
+        return Equation(visit, np.zeros(len(dataset.columns), dtype=np.int8), [])
     feedback = {j for j, inputs in depends.upstream.items() if inputs.intersection(visit.targets)}
-    codes, cluster = assignment.codes(visit, feedback)
+    codes, clusters = assignment.codes(visit, feedback)
     codes[list(idle)] = 0
     # Follow-ups predict their parent only in the rows where they are answered.
     codes[[j for j in feedback if j not in depends.rules]] = 0
@@ -79,7 +79,7 @@ def _equation(
             "too, so both stay near their start. Take it out of that column's predictors."
         )
         note(assignment.events, dataset.labels[j], "passive", message, loud=True)
-    return Equation(visit, codes, cluster)
+    return Equation(visit, codes, clusters)
 
 
 def lay_out(assignment: Assignment, equations: list[Equation], depends: Dependencies) -> Variables:

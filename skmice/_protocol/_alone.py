@@ -70,8 +70,8 @@ def learn_problem(
         cluster = learn_schema(ids, coded=[0]).columns
         parts.append(encode(ids, Schema(cluster, True)))
     columns, data, p = [*schema.columns, *targets, *cluster], join(parts), len(schema.columns)
-    at = len(columns) - 1 if cluster else None
-    layout = learn_layout(columns, data.values, uncoded=[] if at is None else [at])
+    at = [len(columns) - 1] if cluster else []
+    layout = learn_layout(columns, data.values, uncoded=at)
     codes = np.array([j < p and not flat for j, flat in enumerate(layout.constant)], dtype=int)
     task = make_task(layout, list(range(p, p + len(targets))), codes, at, DEFAULT_TOL)
     space = TrainingWorkspace(columns, layout, data)

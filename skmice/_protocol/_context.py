@@ -162,13 +162,7 @@ class Rows:
     def clusters(self) -> Array | None:
         """Each row's index in ``cluster_labels``; new clusters are numbered on from there."""
         j = self._view.task.cluster
-        if j is None:
-            return None
-        codes = self._view.given[:, j].copy()
-        if j in self._view.data.foreign:
-            rows, hashes = self._view.data.foreign[j]
-            codes[rows] = len(self.cluster_labels) + np.unique(hashes, return_inverse=True)[1]
-        return codes[self._view.rows].astype(np.intp)
+        return None if j is None else self._view.cluster_codes(j)
 
     def column(self, label: Label) -> Array:
         """Return the current numbers or codes of any column of the table."""
@@ -320,8 +314,12 @@ class DrawContext(Rows):
         return self._noise.shared(keys[self._view.rows]).uniform(width)
 
     def _cluster_seeds(self) -> Array:
+        """By row: a number for its cluster and, with several levels, one that all rows share."""
         if self._seeds is None:
-            self._seeds = self.cluster_uniform()
+            seeds = [self.cluster_uniform()]
+            if self._view.task.outer:
+                seeds.append(self._noise.shared(np.zeros(len(self), dtype=np.uint64)).uniform())
+            self._seeds = np.column_stack(seeds)
         return self._seeds
 
     def subset(self, index: Array, attempt: int = 0) -> "DrawContext":
@@ -362,4 +360,9 @@ def limits_in(context: FitContext, rows: Rows) -> tuple[Array, Array] | None:
 
 def cluster_seeds(context: DrawContext) -> Array:
     """Return a number that a cluster's rows share, and keep when they are drawn again."""
-    return context._cluster_seeds()
+    return context._cluster_seeds()[:, 0]
+
+
+def visit_salt(context: DrawContext) -> int:
+    """Return a number for a visit with several levels, the same in any batch or second draw."""
+    return int(context._cluster_seeds()[:, 1].max(initial=0.0) * 2.0**52)

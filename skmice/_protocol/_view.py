@@ -76,6 +76,26 @@ class View:
         space.design[:, self.task.inputs[1:]] = X
         return View.observed(space, self.task)
 
+    def one_level_up(self, members: Array, y: Array, X: Array) -> "View":
+        """Return a table with a row per cluster, whose own clusters are the outer ones.
+
+        Each cluster is given by one of its rows, its target and its standardised X.
+        """
+        task, data = self.task, self.data.take(members)
+        data.values[:, task.targets[0]] = y
+        space = type(self._space)(self.columns, replace(self.layout, single=False), data)
+        space.design[:, task.inputs[1:]] = X
+        above = replace(task, cluster=task.outer[0], outer=task.outer[1:])
+        return View(space, above, np.arange(len(y)))
+
+    def cluster_codes(self, j: int) -> Array:
+        """Return these rows' clusters in a column. New ones are numbered on from the known."""
+        codes = self.given[:, j].copy()
+        if j in self.data.foreign:
+            rows, hashes = self.data.foreign[j]
+            codes[rows] = len(self.columns[j].levels) + np.unique(hashes, return_inverse=True)[1]
+        return codes[self.rows].astype(np.intp)
+
     @property
     def data(self) -> Encoded:
         """The table as it came, with the values that have no number."""

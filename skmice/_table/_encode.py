@@ -32,11 +32,11 @@ class Encoded:
         return missing
 
     def take(self, rows: Array) -> "Encoded":
-        """Return some rows, given in increasing order."""
+        """Return some rows, none of them twice."""
         foreign = {}
         for j, (held, hashes) in self.foreign.items():
-            kept = np.isin(held, rows)
-            foreign[j] = np.searchsorted(rows, held[kept]), hashes[kept]
+            _, places, kept = np.intersect1d(rows, held, assume_unique=True, return_indices=True)
+            foreign[j] = places, hashes[kept]
         return Encoded(self.values.T.take(rows, axis=1).T, foreign)
 
 

@@ -73,11 +73,13 @@ class ChainedImputer(BaseImputer):
     applies : dict, default=None
         By column, the condition (an expression or a function of the table) under
         which it is filled, or ``(condition, value elsewhere)``.
-    cluster : hashable, default=None
-        The column of cluster ids. It selects two-level default methods.
+    cluster : hashable or list, default=None
+        Columns of cluster ids, outermost first. Each gets a random intercept, and the
+        two-level methods become the defaults. Write ``"school/class"`` if class ids start
+        again in each school, and ``"rater+item"`` for crossed clusters.
     design : SurveyDesign, default=None
         A survey's columns. Its weights and strata join every model, and its PSUs are
-        the clusters.
+        clusters.
     by : hashable or list, default=None
         Complete columns, such as a trial's arm. The whole chain runs within each of their
         groups, and a new row is served by the models of its group.

@@ -108,7 +108,6 @@ def predictor_matrix_of(plan: Plan) -> pd.DataFrame:
         for j in step.task.targets:
             matrix[j, step.terms.inputs if step.terms else []] = 1
             matrix[j, plan.layout.source[step.task.inputs[1:]]] = step.task.codes
-            if step.task.cluster is not None:
-                matrix[j, step.task.cluster] = CLUSTER
+            matrix[j, step.task.clusters] = CLUSTER
     index = _index(plan.schema.labels)
     return pd.DataFrame(matrix[:p, :p], index=index, columns=index)

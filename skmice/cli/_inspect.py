@@ -10,7 +10,7 @@ from skmice._exports._values import is_nested, spell
 from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._knowledge import add_censored, with_limits
-from skmice.cli._model import add_model, build_imputer, modelled_part
+from skmice.cli._model import add_model, build_imputer, cluster_names, modelled_part
 from skmice.cli._output import print_table
 from skmice.cli._survey import in_design
 from skmice.pooling._display import _number
@@ -38,7 +38,7 @@ def run(args: Namespace) -> None:
     for name, series in frame.items():
         kind = setup.kinds.get(name, "excluded")
         plan = _plan(setup.method.get(name, ""), predictors.get(name, 0)) if series.hasnans else "-"
-        plan = "cluster" if name == args.cluster else plan
+        plan = "cluster" if name in cluster_names(frame, args) else plan
         plan = "groups" if name in args.by else "design" if in_design(name, args) else plan
         shown = _TIMES.get(series.dtype.kind, kind) if kind == "numeric" else kind
         rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from skmice._planning._study._clusters import read_clusters
 from skmice._readers._options import flag, split_setting
 from skmice._utils._checks import position_of, warn
 from skmice.chained import ChainedImputer
@@ -38,10 +39,16 @@ def add_model(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the imputation model").add_argument
     add("--method", **repeated("[COLUMN=]NAME", "such as bmi=norm; alone, for all other columns"))
     add("--exclude", **repeated("COLUMN", "copy it, but neither impute it nor predict from it"))
-    add("--cluster", metavar="COLUMN", help="the groups of two-level data")
+    add("--cluster", **repeated("COLUMN", "outermost first; or nested as a/b, or crossed as a+b"))
     add("--by", **repeated("COLUMN", "impute within its groups, such as the arms of a trial"))
     add_survey(parser)
     add_analysis(parser)
+
+
+def cluster_names(frame: pd.DataFrame, args: Namespace) -> list[str]:
+    """Return the columns that ``--cluster`` names."""
+    names = list(dict.fromkeys([*frame.columns, *args.exclude]))
+    return [names[j] for j in read_clusters(args.cluster, names, "--cluster").columns]
 
 
 def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
@@ -49,9 +56,10 @@ def modelled_part(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
     kept = frame.drop(columns=args.exclude)
     if kept.columns.empty:
         raise ValueError("--exclude leaves no column.")
+    clusters = cluster_names(frame, args)
     for name, series in kept.items():
         numbered = series.dtype.kind in "iuf" and (series.dropna() % 1 == 0).all()
-        named = name == args.cluster or name in args.by or in_design(name, args)
+        named = name in clusters or name in args.by or in_design(name, args)
         if numbered and not named and _ID_NAME.fullmatch(name):
             warn(
                 f"Column {name!r} is used as an amount. If it only names rows, pass "
@@ -65,7 +73,7 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
     names = table.columns.tolist()
     methods = dict(split_setting(text, [*names, *args.exclude]) for text in args.method)
     named = [*(("--method", x) for x in methods), *(("--by", x) for x in args.by)]
-    for setting, name in [*named, ("--cluster", args.cluster)]:
+    for setting, name in [*named, *(("--cluster", x) for x in cluster_names(table, args))]:
         if name in args.exclude:
             raise ValueError(f"Column {name!r} is named by both --exclude and {setting}.")
         if name is not None:
@@ -75,7 +83,7 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
     for name in censored.keys() & methods.keys():
         raise ValueError(f"Column {name!r} is named by both --censored and --method.")
     study |= {"analysis": analysis_of(table, args), "bounds": bounds, "method": censored or None}
-    imputer = ChainedImputer(cluster=args.cluster, **study, **settings)
+    imputer = ChainedImputer(cluster=args.cluster or None, **study, **settings)
     if None in methods:
         general = methods.pop(None)
         get_method(general)  # a misspelling is an error even if nothing is missing

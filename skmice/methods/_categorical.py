@@ -72,7 +72,7 @@ def with_predictors(context: FitContext, chosen: Array) -> FitContext:
     """Return the context of the same rows with some columns of X only, given by position."""
     task, size = view_of(context).task, context.n_predictors + 1
     columns = np.concatenate([[0], task.columns[chosen + 1], task.columns[size:]])
-    narrow = Task(task.targets, columns, task.codes[chosen], task.cluster, task.tol)
+    narrow = Task(task.targets, columns, task.codes[chosen], task.cluster, task.tol, task.outer)
     return refocused(context, view_of(context).with_task(narrow), context.last_sweep)
 
 

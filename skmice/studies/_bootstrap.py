@@ -13,7 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
 from skmice._numerics._noise import entropy_from, generator
-from skmice._planning._settings import positions_of
+from skmice._planning._study._clusters import read_clusters
 from skmice._table import as_table, labels_of
 from skmice._utils._checks import check_flag, check_integer, warn
 from skmice._utils._seeding import seeded
@@ -157,8 +157,8 @@ def _study_of(imputer: Any, table: Table, statistic: Any, m: int, entropy: int) 
     own.set_params(memory=None, n_jobs=None, verbose=0)
     fitted = seeded(own, partial(generator(entropy, _ORIGINAL).integers, 2**32)).fit(table)
     server = server_of(fitted)
-    named = positions_of(getattr(own, "cluster", None), labels_of(table), "cluster")
-    resampler = resampler_of(own, table, server.plan.schema, named or sorted(server.clusters))
+    named = read_clusters(getattr(own, "cluster", None), labels_of(table)).columns
+    resampler = resampler_of(own, table, server.plan, named or sorted(server.clusters))
     if getattr(own, "design", None) is not None:
         own.set_params(design=for_samples(own.design))
     return _Study(

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmice._engine._plan import Plan
+from skmice._numerics._multilevel._grouping import lies_within
 from skmice._planning._settings import positions_of
 from skmice._survey import read_sample, row_codes
-from skmice._table import Schema, from_frame, labels_of, to_frame
+from skmice._table import from_frame, labels_of, to_frame
 from skmice._utils._checks import warn
 from skmice._utils._types import Array, Table
 
@@ -24,7 +26,7 @@ class Resampler:
     units: Array  # by row, a code from 0
     strata: Array  # by unit
     taken: Array  # by stratum, how many units a sample takes
-    ids: list[int]  # columns of cluster ids, none of which occurs in two units
+    ids: dict[int, Array]  # by column, the rows' clusters, none of which occurs in two units
     identifiers: list[int]  # columns that name the rows
     weight: int | None
 
@@ -46,9 +48,8 @@ class Resampler:
         repeats = (np.arange(len(chosen)) - chosen.searchsorted(chosen))[draws]
 
         frame = to_frame(self.table).take(rows).reset_index(drop=True)
-        for j in self.ids:
-            own = pd.factorize(frame.iloc[:, j])[0]
-            frame.isetitem(j, pd.factorize(draws * len(frame) + own)[0])
+        for j, own in self.ids.items():
+            frame.isetitem(j, pd.factorize(draws * len(self.units) + own[rows])[0])
         for j in self.identifiers:  # repeated names would be taken for categories
             names = frame.iloc[:, j].astype(object)
             marked = names.map(str) + np.where(repeats, np.char.add("#", repeats.astype(str)), "")
@@ -59,29 +60,36 @@ class Resampler:
         return from_frame(frame, self.table)
 
 
-def resampler_of(
-    imputer: Any, table: Table, schema: Schema, cluster_columns: list[int]
-) -> Resampler:
+def resampler_of(imputer: Any, table: Table, plan: Plan, cluster_columns: list[int]) -> Resampler:
     """Find the units and strata that an imputer's settings imply."""
     frame, labels = to_frame(table), labels_of(table)
     design, weight = getattr(imputer, "design", None), None
-    identifiers = [j for j, column in enumerate(schema.columns) if column.kind == "identifier"]
+    identifiers = [j for j, column in enumerate(plan.schema.columns) if column.kind == "identifier"]
     codes = {j: row_codes(frame, [labels[j]], "cluster") for j in cluster_columns}
+    for link in plan.nesting.links if plan.nesting else []:
+        outer = codes.get(link.outer, row_codes(frame, [labels[link.outer]], "cluster"))
+        if link.inner in codes:
+            codes[link.inner] = pd.factorize(outer * len(frame) + codes[link.inner])[0]
     psus = None if design is None else _survey_units(design, frame)
     if psus is not None and design is not None and design.psu is not None:
         units, own = psus, [labels.index(design.psu)]
     else:
         own = [_outermost(codes)] if codes else []
         units = codes[own[0]] if own else np.arange(len(frame))
-    ids = [*own, *(j for j in codes if j not in own and _lies_within(codes[j], units))]
+    ids = codes | dict.fromkeys(own, units)
+    for j in (j for j in codes if not lies_within(codes[j], units)):
+        raise ValueError(
+            f"The clusters in {labels[j]!r} span those in {labels[own[0]]!r}, so the table has no "
+            "independent units to resample. Pool by Rubin's rules, or name only nested clusters."
+        )
     if design is not None:
         splits = [] if design.strata is None else [design.strata]
-        if not _lies_within(units, row_codes(frame, splits, "strata")):
+        if not lies_within(units, row_codes(frame, splits, "strata")):
             raise ValueError("Some clusters span strata. Name the clusters as the design's psu.")
     else:
         # Arms split the sample only if they split its units, which those of a centre do not.
         arms = (labels[j] for j in positions_of(getattr(imputer, "by", None), labels, "by"))
-        splits = [x for x in arms if _lies_within(units, row_codes(frame, [x], "by"))]
+        splits = [x for x in arms if lies_within(units, row_codes(frame, [x], "by"))]
     strata = row_codes(frame, splits, "strata")[np.unique(units, return_index=True)[1]]
     taken = np.bincount(strata)
     if design is not None:
@@ -111,15 +119,11 @@ def _survey_units(design: Any, frame: pd.DataFrame) -> Array:
     return sample.psus
 
 
-def _lies_within(inner: Array, outer: Array) -> bool:
-    return len(np.unique(inner * (outer.max() + 1) + outer)) == inner.max() + 1
-
-
 def _outermost(codes: dict[int, Array]) -> int:
     """Return the first cluster column, or the one that holds it."""
     found, *others = codes
     for j in others:
-        found = j if _lies_within(codes[found], codes[j]) else found
+        found = j if lies_within(codes[found], codes[j]) else found
     return found
 
 

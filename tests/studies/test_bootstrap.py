@@ -9,7 +9,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from skmice import AregImputer, ChainedImputer, MixtureImputer, SurveyDesign, studies, summaries
-from skmice._table import learn_schema
+from skmice.chained._base import server_of
 from skmice.exceptions import ImputationWarning
 from skmice.studies import Bootstrap
 from skmice.studies._resampling import resampler_of
@@ -85,7 +85,8 @@ def test_clusters_are_resampled_whole_and_named_anew():
 def test_of_nested_clusters_the_outermost_are_resampled(columns):
     table = pd.DataFrame({"school": np.arange(60) // 6, "class": np.arange(60) // 3})
     table["was"] = table.school
-    resampler = resampler_of(None, table, learn_schema(table), columns)
+    plan = server_of(ChainedImputer(1, max_iter=1).fit(table)).plan
+    resampler = resampler_of(None, table, plan, columns)
     sample = resampler.draw(np.random.default_rng(0))
     assert sample.nunique().tolist()[:2] == [10, 20]
     assert sample.groupby("school").was.nunique().tolist() == [1] * 10

@@ -168,7 +168,7 @@ def test_bad_weights_are_refused(imputer, weights, message):
         (lambda d: d.assign(w=-d.w), {}, "weights column 'w' is negative in row 0"),
         (lambda d: d.query("s != 2 or p == 0"), {}, "s = 2 has only one PSU.*single_psu"),
         (lambda d: d.rename(columns={"w": "wt"}), {}, "weights names.*Did you mean 'wt'"),
-        (lambda d: d, {"cluster": "s"}, "PSUs are the clusters"),
+        (lambda d: d, {"cluster": "s"}, "named by design or by.*out of cluster"),
         (lambda d: d, {"method": {"w": "norm"}}, "'w' is named by design"),
         (lambda d: d, {"design": "w"}, "must be a SurveyDesign"),
     ],

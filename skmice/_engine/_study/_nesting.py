@@ -1,6 +1,6 @@
 """Cluster ids that start again within each level of another column."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,19 +10,15 @@ from skmice._utils._storage import record
 from skmice._utils._types import Array
 
 
-@record("nesting")
+@record("nested_ids")
 @dataclass
-class Nesting:
+class NestedIds:
     """Gives the models a code per pair of ids, in place of the inner column's own."""
 
     outer: int
     inner: int
     pairs: Array  # the keys of those seen in training, in increasing order
-
-    def columns(self, columns: list[Column]) -> list[Column]:
-        """Return a table's columns as the models see them."""
-        own = replace(columns[self.inner], levels=list(range(len(self.pairs))), kind="nominal")
-        return [*columns[: self.inner], own, *columns[self.inner + 1 :]]
+    codes: Array  # by pair, the inner column's own code
 
     def recoded(self, data: Encoded) -> Encoded:
         """Return rows with their pairs' codes. An unknown pair is a new cluster."""
@@ -36,12 +32,33 @@ class Nesting:
         return Encoded(values, {**foreign, self.inner: (new, keys[new])} if len(new) else foreign)
 
 
-def learn_nesting(data: Encoded, outer: int, inner: int) -> Nesting | None:
-    """Return the nesting of training rows, or None if no inner id is used twice."""
-    pairs = np.unique(_keys(data, outer, inner))
-    if len(pairs) == len(np.unique(data.values[:, inner])):
-        return None
-    return Nesting(outer, inner, pairs)
+@record("nesting")
+@dataclass
+class Nesting:
+    """All such columns, each after those that hold it."""
+
+    links: list[NestedIds] = field(default_factory=list)
+
+    def columns(self, columns: list[Column]) -> list[Column]:
+        """Return a table's columns as the models see them. Rules still read the user's ids."""
+        columns = list(columns)
+        for link in self.links:
+            own = columns[link.inner]
+            levels = [own.levels[code] for code in link.codes.tolist()]
+            columns[link.inner] = replace(own, levels=levels, kind="nominal")
+        return columns
+
+    def recoded(self, data: Encoded) -> Encoded:
+        """Return rows whose ids each name one cluster."""
+        for link in self.links:
+            data = link.recoded(data)
+        return data
+
+
+def learn_nested_ids(data: Encoded, outer: int, inner: int) -> NestedIds:
+    """Learn the pairs that training rows hold."""
+    pairs, first = np.unique(_keys(data, outer, inner), return_index=True)
+    return NestedIds(outer, inner, pairs, data.values[first, inner].astype(np.intp))
 
 
 def _keys(data: Encoded, outer: int, inner: int) -> Array:

@@ -73,6 +73,13 @@ class Grouping:
         return bool((shares @ shares) ** agreements < 0.05)
 
 
+def lies_within(inner: Array, outer: Array) -> bool:
+    """Whether all rows of an inner cluster share their outer one, given the codes of both."""
+    holder = np.empty(inner.max() + 1, dtype=outer.dtype)
+    holder[inner] = outer
+    return bool((holder[inner] == outer).all())
+
+
 def keys_from(uniform: Array) -> Array:
     """Turn uniform numbers into keys for noise."""
     return (uniform * 2.0**52).astype(np.uint64)

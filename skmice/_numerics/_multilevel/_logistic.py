@@ -23,6 +23,13 @@ from skmice._utils._types import Array
 # Where no cluster has both outcomes the SD's estimate is infinite; this one predicts the same.
 _LARGEST_SD = 15.0
 _NEWTON_STEPS, _HALVINGS, _METROPOLIS_STEPS = 50, 30, 6
+# Prior SDs, in log odds and log odds per SD, that keep perfect prediction finite.
+_INTERCEPT_SD, _SLOPE_SD = 10.0, 5.0
+
+
+def weak_penalty(size: int) -> Array:
+    """Return the prior precisions of an intercept and of standardised predictors' slopes."""
+    return np.append(_INTERCEPT_SD, np.full(size - 1, _SLOPE_SD)) ** -2
 
 
 class _Clusters:
@@ -72,7 +79,9 @@ class LogisticFit:
     lower: Array
 
 
-def fit_laplace(grouping: Grouping, X: Array, Z: Array, y: Array, penalty: Array) -> LogisticFit:
+def fit_laplace(
+    grouping: Grouping, X: Array, Z: Array, y: Array, penalty: Array, offset: Array | float = 0.0
+) -> LogisticFit:
     """Maximise the approximate likelihood. ``penalty`` is each coefficient's prior precision."""
     r = Z.shape[1]
     u = np.zeros((grouping.size, r))
@@ -91,7 +100,7 @@ def fit_laplace(grouping: Grouping, X: Array, Z: Array, y: Array, penalty: Array
     def objective(root: Array, point: Array) -> tuple[float, Array, Array]:
         nonlocal u
         coef, T, index = start + axes @ point, Z @ root, grouping.index
-        u, loss, spread, p = _Clusters(grouping, T, X @ coef, y).mode(u)
+        u, loss, spread, p = _Clusters(grouping, T, X @ coef + offset, y).mode(u)
         covariance, weight = spread @ spread.mT, p * (1 - p)
         solved = times(covariance.take(index, axis=0), T)
         # How the log determinant changes with a row's predictor, directly and through the mode.
@@ -106,7 +115,7 @@ def fit_laplace(grouping: Grouping, X: Array, Z: Array, y: Array, penalty: Array
     origin = np.zeros(len(start))
     root, point = minimize_over_root(objective, root, origin, _LARGEST_SD, grouping.size)
     coef = start + axes @ point
-    p = _Clusters(grouping, Z @ root, X @ coef, y).mode(u)[3]
+    p = _Clusters(grouping, Z @ root, X @ coef + offset, y).mode(u)[3]
     return LogisticFit(coef, root, information(root, p))
 
 

@@ -2,7 +2,8 @@
 
 A model holds that of a single-level method, fitted on one row per cluster, a
 ``means_law`` for new clusters, and ``clusters``: each training cluster's observed
-value, or NaN, and its prediction.
+value, or NaN, and its prediction. Where these clusters lie within others, as classes
+do in schools, the method is a two-level one, and its model is ``upper``.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ from skmice._numerics._multilevel._grouping import Grouping, keys_from
 from skmice._numerics._noise import KeyedNoise
 from skmice._numerics._products import stable_product
 from skmice._protocol._base import ANY_KIND, Method
-from skmice._protocol._context import DrawContext, FitContext, Target, refocused, view_of
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, refocused, view_of
 from skmice._protocol._traits import Traits
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import draw_normal
@@ -23,6 +24,7 @@ from skmice.methods._matching._pmm import PMM
 from skmice.methods._multilevel._cluster_rows import (
     FLAT,
     NewClusters,
+    Unseen,
     by_recipient,
     grouping_of,
     means_law,
@@ -30,6 +32,9 @@ from skmice.methods._multilevel._cluster_rows import (
     require_constant,
     whole_table,
 )
+from skmice.methods._multilevel._two_level import TwoLevelMethod
+from skmice.methods._multilevel._two_level_normal import TwoLevelPan
+from skmice.methods._multilevel._two_level_pmm import TwoLevelPMM
 from skmice.methods._normal._norm import Norm
 
 
@@ -43,6 +48,13 @@ class ClusterLevelMethod(Method, ABC):
     def _single_level(self) -> Method: ...
 
     @abstractmethod
+    def _two_level(self) -> TwoLevelMethod: ...
+
+    @abstractmethod
+    def _for_drawing(self, upper: Model, target: Target) -> tuple[Model, float]:
+        """Take from a two-level model what ``_draw_from`` reads, and its predictions' unit."""
+
+    @abstractmethod
     def _draw_from(self, context: DrawContext, predictions: Array) -> Array: ...
 
     def check_settings(self, target: Target) -> None:
@@ -50,7 +62,7 @@ class ClusterLevelMethod(Method, ABC):
 
     def check_data(self, context: FitContext) -> None:
         require_constant(context, context.y, context.target.label)
-        if not grouping_of(context).counts.all():
+        if view_of(context).task.outer or not grouping_of(context).counts.all():
             require_clusters(context, context.y, context.target.label)
 
     def fit_model(self, context: FitContext) -> Model:
@@ -58,6 +70,8 @@ class ClusterLevelMethod(Method, ABC):
         table, values = whole_table(context), grouping_of(context).extremes(context.y)[0]
         means = grouping_of(table).mean(table.X)
         means[:, np.ptp(means, axis=0) <= FLAT] = 0.0
+        if view_of(context).task.outer:
+            return self._fit_within(context, grouping_of(table), values, means)
         clusters = refocused(context, view_of(context).of_groups(values, means), False)
         model = self._single_level().fit_model(clusters)
         # Donors are clusters, so their positions name no row of the table.
@@ -65,14 +79,40 @@ class ClusterLevelMethod(Method, ABC):
         model["means_law"] = means_law(context)
         return {**model, "clusters": np.column_stack([values, _predict(means, model["coef"])])}
 
+    def _fit_within(self, context: FitContext, every: Grouping, y: Array, means: Array) -> Model:
+        held, first = np.unique(every.index, return_index=True)
+        view, method = view_of(context).one_level_up(first, y[held], means[held]), self._two_level()
+        observed = view.at(np.flatnonzero(~np.isnan(y[held])))
+        upper = method.fit_model(refocused(context, observed, context.last_sweep))
+        scores = method._training_scores(Rows(view), upper)
+        model, unit = self._for_drawing(upper, context.target)
+        predictions = np.zeros((len(y), *scores.shape[1:]))
+        predictions[held] = unit * scores
+        model |= {"upper": upper, "unit": unit, "means_law": means_law(context)}
+        return {**model, "clusters": np.column_stack([y, predictions])}
+
+    def _predict_new(self, context: DrawContext, new: NewClusters) -> Array:
+        model, view = context.model, view_of(context)
+        if "upper" not in model:
+            return _predict(new.means(model["means_law"]), model["coef"])
+        every, method = Unseen(context, view.task.clusters[0]), self._two_level()
+        y = every.grouping.extremes(every.rows.y)[0]
+        above = view.one_level_up(every.first, y, every.means(model["means_law"]))
+        own = DrawContext(
+            above, model["upper"], KeyedNoise(np.zeros(len(y), np.uint64), every.salt)
+        )
+        scores = method._scores(own, own.model, method._clusters(own))
+        return model["unit"] * scores[new.ids - every.known]
+
     def draw(self, context: DrawContext) -> Array:
         model, new = context.model, NewClusters.find(context)
         fresh = model["clusters"][:0]
         if new is not None:
-            predictions = _predict(new.means(model["means_law"]), model["coef"])
+            predictions = self._predict_new(context, new)
             fresh = np.column_stack([new.constant(new.rows.y, context.target.label), predictions])
         entries = by_recipient(context, model["clusters"], new, fresh)
-        values, predictions = entries[:, 0], entries[:, 1:].reshape(-1, *model["coef"].shape[1:])
+        shape = model.get("upper", model)["coef"].shape[1:]
+        values, predictions = entries[:, 0], entries[:, 1:].reshape(-1, *shape)
         noise = KeyedNoise(keys_from(context.cluster_uniform()), 0)
         shared = DrawContext(view_of(context), model, noise, (context.lower, context.upper))
         return np.where(np.isnan(values), self._draw_from(shared, predictions), values)
@@ -115,6 +155,12 @@ class ClusterNorm(ClusterLevelMethod):
 
     def _single_level(self) -> Method:
         return Norm(ridge=self.ridge)
+
+    def _two_level(self) -> TwoLevelMethod:
+        return TwoLevelPan(cluster_means=True)
+
+    def _for_drawing(self, upper: Model, target: Target) -> tuple[Model, float]:
+        return {"center": target.center, "sigma": target.scale * upper["sigma"]}, target.scale
 
     def _draw_from(self, context: DrawContext, predictions: Array) -> Array:
         return draw_normal(context, predictions + context.model["center"], context.model["sigma"])
@@ -162,6 +208,13 @@ class ClusterPMM(ClusterLevelMethod):
 
     def _single_level(self) -> Method:
         return PMM(self.donors, self.matchtype, self.ridge)
+
+    def _two_level(self) -> TwoLevelMethod:
+        return TwoLevelPMM(donors=self.donors)
+
+    def _for_drawing(self, upper: Model, target: Target) -> tuple[Model, float]:
+        del upper["rows"]  # donors are clusters, so their positions name no row of the table
+        return {key: upper.pop(key) for key in ("pool", "values", "weigh")}, 1.0
 
     def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
         return thin_donors(model, max_donors, rng)

@@ -4,7 +4,15 @@ import numpy as np
 
 from skmice._numerics._multilevel._grouping import Grouping, KeyedGenerator
 from skmice._numerics._multilevel._means import draw_means, learn_means_law
-from skmice._protocol._context import DrawContext, FitContext, Rows, cluster_seeds, view_of
+from skmice._numerics._noise import mix, salted
+from skmice._protocol._context import (
+    DrawContext,
+    FitContext,
+    Rows,
+    cluster_seeds,
+    view_of,
+    visit_salt,
+)
 from skmice._utils._types import Array, Model
 
 # A standardised column that differs by less than this differs only by rounding.
@@ -24,6 +32,14 @@ def known_clusters(rows: Rows) -> int:
 def grouping_of(rows: Rows) -> Grouping:
     """Group training rows. Clusters without any of these rows are empty."""
     return Grouping(clusters_of(rows), known_clusters(rows))
+
+
+def groupings_of(rows: Rows) -> list[Grouping]:
+    """Group training rows by each cluster column, the finest first."""
+    view = view_of(rows)
+    return [
+        Grouping(view.cluster_codes(j), len(view.columns[j].levels)) for j in view.task.clusters
+    ]
 
 
 def whole_table(context: FitContext) -> Rows:
@@ -48,12 +64,19 @@ def cluster_column(rows: Rows) -> str:
 
 def require_clusters(context: FitContext, y: Array, label: object, random_terms: int = 1) -> None:
     """Refuse a column that is observed in too few clusters to show how clusters differ."""
-    held = np.count_nonzero(np.bincount(clusters_of(context)[~np.isnan(y)]))
+    view = view_of(context)
+    for j in view.task.clusters:
+        held = np.count_nonzero(np.bincount(view.cluster_codes(j)[~np.isnan(y)]))
+        _require_held(int(held), label, view.columns[j].label, random_terms)
+        random_terms = 1  # only the finest level has slopes
+
+
+def _require_held(held: int, label: object, cluster: object, random_terms: int) -> None:
     needed = 2 * random_terms + 1
     if held < needed:
         fewer = "Use fewer random slopes, or give" if random_terms > 1 else "Give"
         raise ValueError(
-            f"Column {label!r} is observed in {held} of the clusters in {cluster_column(context)}, "
+            f"Column {label!r} is observed in {held} of the clusters in {cluster!r}, "
             f"but its model needs {needed}. {fewer} it the method 'pmm', or '' to leave it "
             "unfilled. If the clusters are few, list them in categorical_features instead."
         )
@@ -80,15 +103,15 @@ class NewClusters:
     def __init__(self, context: DrawContext, uniform: Array) -> None:
         clusters = clusters_of(context)
         self.recipients = np.flatnonzero(clusters >= known_clusters(context))
-        ids, first, self.index = np.unique(
+        self.ids, first, self.index = np.unique(
             clusters[self.recipients], return_index=True, return_inverse=True
         )
         self.uniform = uniform[self.recipients[first]]
         self.rng = KeyedGenerator.from_uniform(self.uniform)
         batch = clusters_of(Rows(view_of(context).everywhere()))
-        members = np.flatnonzero(np.isin(batch, ids))
+        members = np.flatnonzero(np.isin(batch, self.ids))
         self.rows = Rows(view_of(context).at(members))
-        self.grouping = Grouping(ids.searchsorted(batch[members]), len(ids))
+        self.grouping = Grouping(self.ids.searchsorted(batch[members]), len(self.ids))
 
     @classmethod
     def find(cls, context: DrawContext) -> "NewClusters | None":
@@ -117,6 +140,35 @@ class NewClusters:
                 "cluster one value."
             )
         return self.grouping.extremes(y)[0]
+
+
+class Unseen:
+    """All of a batch's clusters of one column that training did not see, with their rows.
+
+    An outer cluster learns from its inner ones whether they hold a recipient or not.
+    """
+
+    def __init__(self, context: DrawContext, j: int) -> None:
+        view = view_of(context)
+        members, hashes = view.data.foreign.get(j, (np.empty(0, np.intp), np.empty(0, np.uint64)))
+        hashes, first, index = np.unique(hashes, return_index=True, return_inverse=True)
+        self.known, self.size, self.first = len(view.columns[j].levels), len(hashes), members[first]
+        self.rows, self.grouping = Rows(view.at(members)), Grouping(index, len(hashes))
+        self.salt = salted(visit_salt(context), j)
+        self._keys, self._uses = hashes, 0
+
+    def generator(self, spare: bool = False) -> KeyedGenerator:
+        """Return fresh noise for these clusters, after that of a ``spare`` one if asked."""
+        self._uses += 1
+        keys = np.append(np.zeros(int(spare), np.uint64), self._keys)
+        return KeyedGenerator(mix(keys ^ np.uint64(salted(self.salt, self._uses))))
+
+    def means(self, law: Model | None) -> Array:
+        """Return each cluster's means of the predictors, allowing for rows not in the batch."""
+        rng = self.generator()
+        if law is None or not self.size:
+            return self.grouping.mean(self.rows.X)
+        return draw_means(law, self.grouping, self.rows.X, rng)
 
 
 def by_recipient(

@@ -17,7 +17,7 @@ from skmice._protocol._context import FitContext, Rows, view_of
 from skmice._utils._checks import as_list, position_of
 from skmice._utils._types import Array, Model
 from skmice.methods._linear import log_left_out
-from skmice.methods._multilevel._cluster_rows import FLAT, grouping_of, whole_table
+from skmice.methods._multilevel._cluster_rows import FLAT, grouping_of, groupings_of, whole_table
 
 _SLOPE_CODES, _MEAN_CODES = (2, 4), (3, 4)
 # Cluster means that nobody named are added only with this many clusters per cluster-level term.
@@ -56,6 +56,8 @@ def mean_columns(context: FitContext, cluster_means: Any) -> Array:
 
 class MixedDesign:
     """The matrices X and Z of some rows, given every cluster's means of the predictors."""
+
+    offset: Array | float = 0.0  # what outer levels add to a logistic model
 
     def __init__(self, terms: Model, grouping: Grouping, predictors: Array, means: Array) -> None:
         self.terms, self.grouping, self.means = terms, grouping, means
@@ -102,27 +104,41 @@ def predict(rows: Rows, model: Model, effects: Array) -> Array:
     return total
 
 
+class ClusterMeans:
+    """One level's means of the predictors ``X`` of all rows, and which are ``averaged`` as terms.
+
+    ``every`` groups all rows, and ``observed`` those that are learned from.
+    """
+
+    def __init__(
+        self, context: FitContext, setting: Any, X: Array, every: Grouping, observed: Grouping
+    ) -> None:
+        self.every, self.values = every, every.mean(X)
+        self.within = np.abs(X - self.values[every.index]).max(axis=0) > FLAT
+        useful = self.within & (np.ptp(self.values, axis=0) > FLAT)
+        self.chosen = mean_columns(context, setting)
+        if isinstance(setting, bool | np.bool_) and setting and useful.any():
+            needed = _CLUSTERS_PER_TERM * (1 + np.count_nonzero(useful | ~self.within))
+            if np.count_nonzero(observed.counts) >= needed:
+                self.chosen = useful
+            else:
+                context.log(
+                    f"Left out the predictors' cluster means, which need {needed} clusters."
+                )
+        self.averaged = np.flatnonzero(self.chosen & useful)
+
+
 def learn_design(
     context: FitContext, random_slopes: Any, cluster_means: Any, center: bool = False
 ) -> MixedDesign:
     """Choose a model's terms, and lay them out for the rows that it learns from."""
     table, grouping = whole_table(context), grouping_of(context)
-    every = grouping_of(table)
-    means = every.mean(table.X)
-    within = np.abs(table.X - means[every.index]).max(axis=0) > FLAT
-    useful = within & (np.ptp(means, axis=0) > FLAT)
-    chosen = mean_columns(context, cluster_means)
-    if isinstance(cluster_means, bool | np.bool_) and cluster_means and useful.any():
-        needed = _CLUSTERS_PER_TERM * (1 + np.count_nonzero(useful | ~within))
-        if np.count_nonzero(grouping.counts) >= needed:
-            chosen = useful
-        else:
-            context.log(f"Left out the predictors' cluster means, which need {needed} clusters.")
-    averaged = np.flatnonzero(chosen & useful)
+    own = ClusterMeans(context, cluster_means, table.X, grouping_of(table), grouping)
+    means, averaged = own.values, own.averaged
     kept = _screen(context, means[:, averaged][grouping.index], averaged)
     slopes = slope_columns(context, random_slopes)
     slopes = slopes[np.isin(slopes + 1, kept)]
-    centered = (chosen & within)[slopes] & center
+    centered = (own.chosen & own.within)[slopes] & center
     terms = {"slopes": slopes, "centered": centered, "means": averaged, "kept": kept}
     return MixedDesign(terms, grouping, context.X, means)
 
@@ -136,10 +152,11 @@ def usable_columns(context: FitContext, matrix: Array, outcomes: Array) -> Array
     return np.arange(factor.size)[factor.kept]
 
 
-def _leave_cluster_df(context: FitContext, matrix: Array, kept: Array, outcomes: Array) -> Array:
+def _leave_cluster_df(
+    context: FitContext, grouping: Grouping, matrix: Array, kept: Array, outcomes: Array
+) -> Array:
     """Drop cluster-level terms so numerous that they would hide how clusters differ."""
-    grouping = grouping_of(context).occupied()
-    if context.clusters is None or grouping.size >= len(kept) + 3:
+    if grouping.size >= len(kept) + 3:
         return kept
     means = grouping.mean(matrix)
     upper = kept[1:][np.abs(matrix - means[grouping.index]).max(axis=0)[kept[1:] - 1] <= FLAT]
@@ -147,10 +164,17 @@ def _leave_cluster_df(context: FitContext, matrix: Array, kept: Array, outcomes:
     return np.setdiff1d(kept, np.delete(upper, usable[1:] - 1))
 
 
-def _screen(context: FitContext, means: Array, averaged: Array) -> Array:
+def independent_columns(context: FitContext, matrix: Array) -> Array:
+    """Return the usable columns of [1, matrix] that also let the clusters of each level differ."""
     outcomes = view_of(context).design(view_of(context).task.columns[context.n_predictors + 1 :])
-    matrix = np.hstack([context.X, means])
-    kept = _leave_cluster_df(context, matrix, usable_columns(context, matrix, outcomes), outcomes)
+    kept = usable_columns(context, matrix, outcomes)
+    for grouping in groupings_of(context):
+        kept = _leave_cluster_df(context, grouping.occupied(), matrix, kept, outcomes)
+    return kept
+
+
+def _screen(context: FitContext, means: Array, averaged: Array) -> Array:
+    kept = independent_columns(context, np.hstack([context.X, means]))
     if len(kept) <= context.n_predictors + len(averaged):
         names = context.predictor_names
         names = [*names, *(f"the cluster mean of {names[k]}" for k in averaged)]

@@ -3,10 +3,12 @@
 A model holds ``terms`` (see the mixed design), the fixed effects ``coef``, a
 ``root`` of the random effects' covariance, a ``means_law`` for new clusters, and
 ``clusters``: for each cluster seen in training, its effects and then any error SD.
+With several cluster columns these are the finest, and ``outer`` holds the rest.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from skmice._numerics._multilevel._grouping import Grouping, Random
 from skmice._numerics._multilevel._mixed import Sums, draw_normal_effects
 from skmice._numerics._products import stable_product
 from skmice._protocol._base import Method
-from skmice._protocol._context import DrawContext, FitContext, Target
+from skmice._protocol._context import DrawContext, FitContext, Rows, Target, view_of
 from skmice._protocol._traits import Traits
 from skmice._utils._checks import check_flag
 from skmice._utils._types import Array, Model
@@ -22,6 +24,7 @@ from skmice.methods._linear import draw_normal
 from skmice.methods._multilevel._cluster_rows import (
     NewClusters,
     by_recipient,
+    clusters_of,
     means_law,
     require_clusters,
 )
@@ -33,6 +36,7 @@ from skmice.methods._multilevel._mixed_design import (
     predict,
     slope_columns,
 )
+from skmice.methods._multilevel._outer import effects_for, fit_outer, offsets, stored_effects
 
 
 def standardised(target: Target, y: Array) -> Array:
@@ -50,6 +54,7 @@ class TwoLevelMethod(Method, ABC):
 
     two_level = True
     _traits = Traits(reads_previous=False)
+    _logistic: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -103,11 +108,21 @@ class TwoLevelMethod(Method, ABC):
 
     def _fit(self, context: FitContext, design: MixedDesign, model: Model) -> Model:
         y = self._outcome(model, context.target, context.y)
+        if view_of(context).task.outer:
+            model = {**model, "outer": fit_outer(context, y, self.cluster_means, self._logistic)}
+            y = self._given_outer(design, y, offsets(stored_effects(model["outer"]), context))
         model = {**model, **self._draw_parameters(design, y, context.rng), "terms": design.terms}
         model["means_law"] = means_law(context, design.uses_means)
         model["row_coef"] = design.row_coef(model["coef"])
         model["clusters"] = self._folded_clusters(model, design, y, context.rng)
         return model
+
+    def _given_outer(self, design: MixedDesign, y: Array, offset: Array) -> Array:
+        """Return the outcome once the outer levels are allowed for, here or in the design."""
+        if not self._logistic:
+            return y - offset
+        design.offset = offset
+        return y
 
     def _folded_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:
         clusters, r = self._draw_clusters(model, design, y, rng), design.Z.shape[1]
@@ -117,15 +132,30 @@ class TwoLevelMethod(Method, ABC):
     def _clusters(self, context: DrawContext) -> Array:
         """Return each recipient's row of ``clusters``, drawing those of new clusters."""
         model, new = context.model, NewClusters.find(context)
-        fresh = model["clusters"][:0]
+        fresh, outcome = model["clusters"][:0], partial(self._outcome, model, context.target)
+        outer = effects_for(context, outcome) if "outer" in model else None
         if new is not None:
             rows, seen = new.rows, ~np.isnan(new.rows.y)
             grouping = Grouping(new.grouping.index[seen], new.grouping.size)
             means = new.means(model["means_law"])
             design = MixedDesign(model["terms"], grouping, rows.X[seen], means)
-            y = self._outcome(model, context.target, rows.y[seen])
+            y = outcome(rows.y[seen])
+            y = y if outer is None else self._given_outer(design, y, offsets(outer, rows)[seen])
             fresh = self._folded_clusters(model, design, y, new.rng)
-        return by_recipient(context, model["clusters"], new, fresh)
+        clusters = by_recipient(context, model["clusters"], new, fresh)
+        if outer is not None:
+            clusters[:, 0] += offsets(outer, context)
+        return clusters
+
+    def _training_scores(self, rows: Rows, model: Model) -> Array:
+        clusters = model["clusters"][clusters_of(rows)]
+        if "outer" in model:
+            clusters[:, 0] += offsets(stored_effects(model["outer"]), rows)
+        return self._scores(rows, model, clusters)
+
+    def _scores(self, rows: Rows, model: Model, clusters: Array) -> Array:
+        """Predict the outcome, given each row's effects."""
+        return predict(rows, model, clusters)
 
     def _error_sd(self, model: Model, clusters: Array) -> Array | float:
         return model["sigma"]

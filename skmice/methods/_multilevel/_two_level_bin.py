@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from skmice._numerics._multilevel._grouping import Random
-from skmice._numerics._multilevel._logistic import draw_logistic_effects, fit_laplace
+from skmice._numerics._multilevel._logistic import draw_logistic_effects, fit_laplace, weak_penalty
 from skmice._numerics._multilevel._mixed import draw_root
 from skmice._numerics._products import stable_product
 from skmice._numerics._regression import normal_draw
@@ -12,9 +12,6 @@ from skmice._protocol._context import DrawContext, Target
 from skmice._utils._types import Array, Model
 from skmice.methods._multilevel._mixed_design import MixedDesign, predict
 from skmice.methods._multilevel._two_level import TwoLevelMethod
-
-# Prior SDs, in log odds and log odds per SD, that keep perfect prediction finite.
-_INTERCEPT_SD, _SLOPE_SD = 10.0, 5.0
 
 
 class TwoLevelBin(TwoLevelMethod):
@@ -51,18 +48,19 @@ class TwoLevelBin(TwoLevelMethod):
     name = "2l.bin"
     kinds = ("binary",)
     continuous = False
+    _logistic = True
 
     def _outcome(self, model: Model, target: Target, y: Array) -> Array:
         return y
 
     def _draw_parameters(self, design: MixedDesign, y: Array, rng: np.random.Generator) -> Model:
-        sd = np.append(_INTERCEPT_SD, np.full(design.X.shape[1] - 1, _SLOPE_SD))
-        fit = fit_laplace(design.grouping.occupied(), design.X, design.Z, y, sd**-2)
+        penalty = weak_penalty(design.X.shape[1])
+        fit = fit_laplace(design.grouping.occupied(), design.X, design.Z, y, penalty, design.offset)
         root = draw_root(fit.root, design.cluster_df, rng)
         return {"coef": fit.coef + normal_draw(fit.lower, rng), "root": root}
 
     def _draw_clusters(self, model: Model, design: MixedDesign, y: Array, rng: Random) -> Array:
-        offset = stable_product(design.X, model["coef"])
+        offset = stable_product(design.X, model["coef"]) + design.offset
         return draw_logistic_effects(design.grouping, design.Z, offset, y, model["root"], rng)
 
     def draw(self, context: DrawContext) -> Array:

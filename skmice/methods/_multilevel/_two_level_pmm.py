@@ -18,7 +18,6 @@ from skmice.methods._matching._donors import (
     donor_model,
     thin_donors,
 )
-from skmice.methods._multilevel._cluster_rows import clusters_of
 from skmice.methods._multilevel._mixed_design import MixedDesign, predict
 from skmice.methods._multilevel._two_level import TwoLevelMethod, standardised, sums_of
 
@@ -128,7 +127,7 @@ class TwoLevelPMM(TwoLevelMethod):
         scores = _level_scores(design, context.y, target) if target.categorical else None
         model = self._fit(context, design, {"scores": scores})
         pool = context.bootstrap()
-        predictions = _scores(pool, model, model["clusters"][clusters_of(pool)])
+        predictions = self._training_scores(pool, model)
         return {**model, **donor_model(pool, predictions, self.donors, weigh=False)}
 
     def compact(self, model: Model, max_donors: int, rng: np.random.Generator) -> Model:
@@ -136,14 +135,13 @@ class TwoLevelPMM(TwoLevelMethod):
 
     def draw(self, context: DrawContext) -> Array:
         return copy_from_donors(
-            context, _scores(context, context.model, self._clusters(context)), self.donors
+            context, self._scores(context, context.model, self._clusters(context)), self.donors
         )
 
-
-def _scores(rows: Rows, model: Model, effects: Array) -> Array:
-    """Predict; several scores each in its residual SD, so that their distances count alike."""
-    scores = predict(rows, model, effects)
-    return scores if scores.ndim == 1 else scores / np.hypot(model["sigma"], 0.1)
+    def _scores(self, rows: Rows, model: Model, clusters: Array) -> Array:
+        """Predict; several scores each in its residual SD, so that their distances count alike."""
+        scores = predict(rows, model, clusters)
+        return scores if scores.ndim == 1 else scores / np.hypot(model["sigma"], 0.1)
 
 
 def _level_scores(design: MixedDesign, codes: Array, target: Target) -> Array:

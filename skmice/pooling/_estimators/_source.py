@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from skmice._planning._inputs import RowSettings
 from skmice._planning._settings import positions_of
+from skmice._planning._study._clusters import read_clusters
 from skmice._survey import (
     check_design,
     design_labels,
@@ -66,8 +67,8 @@ class TableSource:
         labels = labels_of(self.table)
         coded = getattr(self.imputer, "categorical_features", None)
         self.coded = {self.names[j] for j in positions_of(coded, labels, "categorical_features")}
-        cluster = getattr(self.imputer, "cluster", None)
-        self.reserved = {self.names[labels.index(cluster)]} if cluster in labels else set()
+        clusters = read_clusters(getattr(self.imputer, "cluster", None), labels)
+        self.reserved = {self.names[j] for j in clusters.columns}
         self.design = getattr(self.imputer, "design", None)
         if self.design is not None:
             check_design(self.design)

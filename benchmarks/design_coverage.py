@@ -1,12 +1,15 @@
-"""How often 95% intervals cover the truth in surveys and trials, and after the bootstrap.
+"""How often 95% intervals cover the truth in surveys, trials, schools and the bootstrap.
 
 Usage: python -m benchmarks.design_coverage [--samples N] [--jobs N] [--csv FILE] [STUDY ...]
 
-Each study is analysed with its design in the imputer, and as it would be without.
+Each study is analysed with its design in the imputer, and as it would be without. A study
+that finishes replaces its own rows of the file, and leaves the others.
 """
 
 import argparse
 import warnings
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +19,10 @@ from scipy.special import expit
 from statsmodels.regression.linear_model import OLS
 
 from skmice import ChainedImputer, SurveyDesign, pool, studies, summaries
+from skmice.pooling import pool_scalar
 
 M, BOOTSTRAP_SAMPLES = 10, 50
+SHAPE, VARIANCES = (40, 4, 6), {"school": 0.3, "class": 0.2, "pupil": 0.5}
 Found = dict[str, tuple[float, pd.Series]]  # by analysis: the truth, and a row of a summary
 
 
@@ -100,17 +105,76 @@ def bootstrap(rng: np.random.Generator) -> Found:
     return {"mean, bootstrap": (0, result.summary().iloc[0]), "mean, Rubin": (0, rubin.iloc[0])}
 
 
-STUDIES = {study.__name__: study for study in (weights, psus, trial, bootstrap)}
+def levels(rng: np.random.Generator) -> Found:
+    """40 schools of 4 classes of 6 pupils. Both x and y vary at every level."""
+
+    def varying(variances: Any) -> Any:
+        shapes = [(SHAPE[0], 1, 1), (*SHAPE[:2], 1), SHAPE]
+        return sum(rng.normal(0, v**0.5, n) for v, n in zip(variances, shapes, strict=True))
+
+    x, (school, room, _) = varying([0.1, 0.1, 0.8]), np.indices(SHAPE).reshape(3, -1)
+    y = 0.5 * x + varying(VARIANCES.values())
+    table = pd.DataFrame({"school": school, "class": room + 4 * school, "x": x.ravel()})
+    table["y"] = hidden(y.ravel(), table.x, rng)
+    runs = {
+        "three levels": imputed(table, rng, cluster=["school", "class"]),
+        "classes only": imputed(table.drop(columns="school"), rng, cluster="class"),
+    }
+    found = {}
+    for name, tables in runs.items():
+        fits = np.array([nested_fit(x, t.y.to_numpy().reshape(SHAPE)) for t in tables])
+        slope = pool_scalar(fits[:, 0], fits[:, 1], dfcom=x.size - x[..., 0].size - 1)
+        found[f"slope, {name}"] = (0.5, slope.summary().iloc[0])
+        for (level, truth), own in zip(VARIANCES.items(), fits[:, 2:].mean(axis=0), strict=True):
+            found[f"{level} variance, {name}"] = (truth, pd.Series({"estimate": own}))
+    return found
 
 
-def one_sample(name: str, seed: int) -> list[tuple[Any, ...]]:
+def nested_fit(x: Any, y: Any) -> Any:
+    """Return the REML slope, its variance and the three variances of balanced nested data.
+
+    Contrasts of schools, of classes in a school and of pupils in a class are three independent
+    regressions with one slope. That is far quicker than a general mixed model.
+    """
+    (schools, classes, pupils), both = x.shape, np.stack([x, y])
+    means = [both.mean(axis=axes, keepdims=True) for axes in ((1, 2, 3), (2, 3), 3)] + [both]
+    parts = [np.broadcast_to(b - a, both.shape).reshape(2, -1) for a, b in pairwise(means)]
+    xx, xy, _, yy = np.array([(part @ part.T).ravel() for part in parts]).T
+    df, squares = np.diff([1, schools, schools * classes, x.size]), np.ones(3)
+    for _ in range(20):
+        variance = 1 / (xx / squares).sum()
+        slope = variance * (xy / squares).sum()
+        squares = (yy - 2 * slope * xy + (slope**2 + variance) * xx) / df
+    return [slope, variance, *-np.diff([*squares, 0]) / [classes * pupils, pupils, 1]]
+
+
+STUDIES = {study.__name__: study for study in (weights, psus, trial, bootstrap, levels)}
+
+
+def one_sample(name: str, seed: int) -> list[dict[str, Any]]:
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         found = STUDIES[name](np.random.default_rng([list(STUDIES).index(name), seed]))
     return [
-        (name, key, x.estimate - truth, x.std_error, x.conf_low <= truth <= x.conf_high, bool(told))
-        for key, (truth, x) in found.items()
+        {"study": name, "analysis": key, "truth": truth, "warned": bool(told), **row}
+        for key, (truth, row) in found.items()
     ]
+
+
+def summarised(rows: pd.DataFrame) -> pd.DataFrame:
+    covered = rows.truth.between(rows.conf_low, rows.conf_high)
+    rows = rows.assign(covered=covered.astype(float).where(rows.std_error.notna()))
+    return rows.groupby(["study", "analysis"], sort=False).agg(
+        **{
+            "samples": ("estimate", "size"),
+            "truth": ("truth", "first"),
+            "estimate": ("estimate", "mean"),
+            "true SE": ("estimate", "std"),
+            "mean SE": ("std_error", "mean"),
+            "coverage": ("covered", "mean"),
+            "warned": ("warned", "mean"),
+        }
+    )
 
 
 def main() -> None:
@@ -118,25 +182,17 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", help=", ".join(STUDIES))
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--csv", help="also write the table here")
+    parser.add_argument("--csv", type=Path, help="also write the table here")
     args = parser.parse_args()
-    tasks = [(name, seed) for name in args.studies or STUDIES for seed in range(args.samples)]
-    rows = Parallel(args.jobs)(delayed(one_sample)(*task) for task in tasks)
-    columns = ["study", "analysis", "error", "std_error", "covered", "warned"]
-    results = pd.DataFrame([row for own in rows for row in own], columns=columns)
-    table = results.groupby(["study", "analysis"], sort=False).agg(
-        **{
-            "samples": ("error", "size"),
-            "bias": ("error", "mean"),
-            "true SE": ("error", "std"),
-            "mean SE": ("std_error", "mean"),
-            "coverage": ("covered", "mean"),
-            "warned": ("warned", "mean"),
-        }
-    )
-    print(table.round(3).to_string())
-    if args.csv:
-        table.to_csv(args.csv, float_format="%.3f")
+    for name in args.studies or STUDIES:
+        found = Parallel(args.jobs)(delayed(one_sample)(name, k) for k in range(args.samples))
+        table = summarised(pd.DataFrame([row for own in found for row in own]))
+        print(table.round(3).to_string(), flush=True)
+        if args.csv and args.csv.exists():
+            others = pd.read_csv(args.csv, index_col=[0, 1]).query("study != @name")
+            table = pd.concat([others, table])
+        if args.csv:
+            table.to_csv(args.csv, float_format="%.3f")
 
 
 if __name__ == "__main__":

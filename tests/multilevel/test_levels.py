@@ -66,18 +66,20 @@ def assert_recovered(whole, tables, column):
 
 
 def imputer(m=2, **settings):
-    return ChainedImputer(m, **{"cluster": "school/class", "max_iter": 1, "random_state": 0, **settings})
+    return ChainedImputer(
+        m, **{"cluster": "school/class", "max_iter": 1, "random_state": 0, **settings}
+    )
 
 
 @functools.cache
 def fitted():
-    return pickle.loads(pickle.dumps(imputer(4, max_iter=2).fit(pupils(300, columns=ALL)[1])))
+    return pickle.loads(pickle.dumps(imputer(max_iter=2).fit(pupils(900, columns=ALL)[1])))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rows", ["fit", "known clusters", "new classes", "new schools"])
 def test_every_kind_of_column_keeps_its_three_variances(rows):
-    whole, table = pupils(300, int(rows == "new schools"), ALL)
+    whole, table = pupils(900, int(rows == "new schools"), ALL)
     table["class"] += 10 * (rows == "new classes")
     tables = fitted().imputations_ if rows == "fit" else fitted().impute(table)
     for column in READ:
@@ -91,7 +93,7 @@ def test_every_kind_of_column_keeps_its_three_variances(rows):
 @pytest.mark.slow
 def test_a_new_schools_fills_do_not_depend_on_the_batch():
     table = pupils(6, 1, ALL)[1]
-    batch = fitted().transform(pd.concat([pupils(300, 0, ALL)[1][:30], table], ignore_index=True))
+    batch = fitted().transform(pd.concat([pupils(900, 0, ALL)[1][:30], table], ignore_index=True))
     alone = fitted().transform(table[24:48])
     pd.testing.assert_frame_equal(alone, batch[54:78].set_axis(alone.index))
     assert None not in fitted().transform_records({"school": -1, "class": 0}).values()
@@ -110,8 +112,8 @@ def test_a_new_schools_fills_do_not_depend_on_the_batch():
     ],
 )
 def test_each_method_serves_three_levels(column, method):
-    (whole, table), (later, new) = pupils(300, 0, column), pupils(300, 1, column)
-    own = imputer(4, method={column: method, "x": ""}, bounds={column: (-7, 7)}).fit(table)
+    (whole, table), (later, new) = pupils(900, 0, column), pupils(900, 1, column)
+    own = imputer(method={column: method, "x": ""}, bounds={column: (-7, 7)}).fit(table)
     assert_recovered(whole, own.imputations_, column)
     assert_recovered(later, own.impute(new), column)
 
@@ -138,12 +140,16 @@ def test_crossed_effects_both_reach_the_fills():
 def test_ids_that_recur_are_never_read_in_silence():
     table = pupils(12)[1]
     declared = imputer().fit(table).imputations_[0]
-    with pytest.warns(ImputationWarning, match="start again in each.*'school/class'.*'school.class'"):
+    with pytest.warns(
+        ImputationWarning, match="start again in each.*'school/class'.*'school.class'"
+    ):
         guessed = imputer(cluster=["school", "class"]).fit(table).imputations_[0]
     pd.testing.assert_frame_equal(guessed, declared)
     assert not imputer(cluster="school+class").fit(table).imputations_[0].equals(declared)
     with pytest.warns(ImputationWarning, match="taken to be crossed"):
-        imputer(cluster=["school", "class"]).fit(table.assign(**{"class": table["class"] + table.school}))
+        imputer(cluster=["school", "class"]).fit(
+            table.assign(**{"class": table["class"] + table.school})
+        )
 
 
 def test_distinct_ids_need_no_order_or_declaration():

@@ -38,7 +38,9 @@ def test_effects_have_the_law_that_dense_algebra_gives(name, paths):
     many = [(own + (own.max() + 1) * np.arange(copies)[:, None]).ravel() for own in ids]
     levels = Levels(many, [copies * size for size in sizes], paths)
     priors = [np.full(size, v) for size, v in zip(levels.sizes, variances, strict=True)]
-    drawn = draw_given(levels, priors, np.zeros(60 * copies), np.tile(y, copies), 2.0, [rng] * len(ids))
+    drawn = draw_given(
+        levels, priors, np.zeros(60 * copies), np.tile(y, copies), 2.0, [rng] * len(ids)
+    )
     drawn = np.hstack([own.reshape(copies, -1) for own in drawn])
     np.testing.assert_allclose(drawn.mean(axis=0), covariance @ Z.T @ y / 4, atol=0.03)
     np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.025)
@@ -64,10 +66,13 @@ def test_parameters_are_recovered(crossed, logistic):
     eta = X @ [-1, 0.5] + effects[0][ids[0]] + effects[1][ids[1]] - effects[1].mean()
     levels = Levels(ids, [2000, 400], find_paths(ids))
     if logistic:
-        drawn = sample_logistic(levels, X, 1.0 * (rng.random(n) < expit(eta)), np.zeros(2), 40, rng)
+        y = 1.0 * (rng.random(n) < expit(eta))
+        draws = [sample_logistic(levels, X, y, np.zeros(2), 40, rng) for _ in range(3)]
     else:
-        drawn = sample_normal(levels, X, eta + 0.8 * rng.normal(size=n), 20, rng)
-        assert drawn.sigma == pytest.approx(0.8, rel=0.02)
-    assert drawn.coef[0] == pytest.approx(-1, abs=0.2)
-    assert drawn.coef[1] == pytest.approx(0.5, abs=0.06)
-    np.testing.assert_allclose(drawn.sds, [own.std() for own in effects], rtol=0.14)
+        y = eta + 0.8 * rng.normal(size=n)
+        draws = [sample_normal(levels, X, y, 20, rng) for _ in range(3)]
+        assert draws[0].sigma == pytest.approx(0.8, rel=0.02)
+    intercept, slope, *sds = np.mean([[*own.coef, *own.sds] for own in draws], axis=0)
+    assert intercept == pytest.approx(-1, abs=0.2)
+    assert slope == pytest.approx(0.5, abs=0.06)
+    np.testing.assert_allclose(sds, [own.std() for own in effects], rtol=0.14)

@@ -59,6 +59,7 @@ def build():
     built["mixture"] = MixtureImputer(random_state=0).fit(table), table
     built.update(related_and_skipped())
     built.update(study_designs())
+    built.update(several_levels())
     built.update(analysed_and_censored())
     built.update(chosen_models())
     for case in cases():
@@ -106,6 +107,20 @@ def study_designs():
         "by-group": (ChainedImputer(by="arm", **small).fit(arms), arms[:30]),
         "pooled": (pool(fits), table[:1]),
         "bootstrap": (resampled, table[:1]),
+    }
+
+
+def several_levels():
+    """Nested and crossed clusters, with a column of the classes, and rows of new clusters."""
+    whole, row = mixed(144)[["x", "y", "flag", "colour"]], np.arange(144)
+    teacher = whole.x[row // 4 * 4].where(row // 4 % 5 > 0).to_numpy()
+    table = with_gaps(whole, 0.15).assign(school=row // 12, room=row // 4 % 3, teacher=teacher)
+    rows = table[:36].assign(school=np.repeat([0, 1, 99], 12), room=lambda d: d.room + d.school % 2)
+    small = {"m": 1, "max_iter": 2, "max_stored_donors": 40, "random_state": 0}
+    crossed = ChainedImputer(cluster="school+room", **small).fit(table.drop(columns="teacher"))
+    return {
+        "nested": (ChainedImputer(cluster="school/room", **small).fit(table), rows),
+        "crossed": (crossed, rows.drop(columns="teacher")),
     }
 
 

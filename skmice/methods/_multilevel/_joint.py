@@ -185,7 +185,7 @@ class JointMethod(Method):
         Y = _standardised(rows)
         sampler, used = self._sampler(model, rows, design, Y)
         content = np.column_stack([Y, rows.X, new.uniform[new.grouping.index]])[used]
-        keys = row_keys(content, np.zeros(1), np.ones(1), {})
+        keys = row_keys(content, np.zeros(content.shape[1]), np.ones(content.shape[1]), {})
         sampler.start(model["parameters"])
         sampler.settle(KeyedGenerator(keys), new.rng)
         return _cluster_results(sampler, design, _block(rows), rows, model)

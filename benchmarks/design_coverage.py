@@ -2,8 +2,7 @@
 
 Usage: python -m benchmarks.design_coverage [--samples N] [--jobs N] [--csv FILE] [STUDY ...]
 
-Each study is analysed with its design in the imputer, and as it would be without. A study
-that finishes replaces its own rows of the file, and leaves the others.
+A study that finishes replaces its own rows of the file, and leaves the others.
 """
 
 import argparse
@@ -116,17 +115,12 @@ def levels(rng: np.random.Generator) -> Found:
     y = 0.5 * x + varying(VARIANCES.values())
     table = pd.DataFrame({"school": school, "class": room + 4 * school, "x": x.ravel()})
     table["y"] = hidden(y.ravel(), table.x, rng)
-    runs = {
-        "three levels": imputed(table, rng, cluster=["school", "class"]),
-        "classes only": imputed(table.drop(columns="school"), rng, cluster="class"),
-    }
-    found = {}
-    for name, tables in runs.items():
-        fits = np.array([nested_fit(x, t.y.to_numpy().reshape(SHAPE)) for t in tables])
-        slope = pool_scalar(fits[:, 0], fits[:, 1], dfcom=x.size - x[..., 0].size - 1)
-        found[f"slope, {name}"] = (0.5, slope.summary().iloc[0])
-        for (level, truth), own in zip(VARIANCES.items(), fits[:, 2:].mean(axis=0), strict=True):
-            found[f"{level} variance, {name}"] = (truth, pd.Series({"estimate": own}))
+    tables = imputed(table, rng, cluster=["school", "class"])
+    fits = np.array([nested_fit(x, t.y.to_numpy().reshape(SHAPE)) for t in tables])
+    slope = pool_scalar(fits[:, 0], fits[:, 1], dfcom=x.size - x[..., 0].size - 1)
+    found = {"slope": (0.5, slope.summary().iloc[0])}
+    for (level, truth), own in zip(VARIANCES.items(), fits[:, 2:].mean(axis=0), strict=True):
+        found[f"{level} variance"] = (truth, pd.Series({"estimate": own}))
     return found
 
 

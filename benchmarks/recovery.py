@@ -149,16 +149,38 @@ def blocks(study: Study) -> None:
     study.settings["blocks"] = [*rest, ["w", "y"]]
 
 
-def intraclass(table: pd.DataFrame) -> float:
-    residuals = table.y - table.x
-    return 1 - residuals.groupby(np.arange(ROWS) % CLUSTERS).var().mean() / residuals.var()
+def intraclass(values: Any, clusters: Any) -> float:
+    return 1 - values.groupby(clusters).var().mean() / values.var()
 
 
 def cluster(study: Study) -> None:
     # New rows come from new clusters.
-    study.table["site"] = np.arange(ROWS) % CLUSTERS + study.rng.integers(2**40)
-    study.settings["cluster"] = "site"
-    study.truths["intraclass"] = (intraclass, 0.05)
+    site = study.table["site"] = np.arange(ROWS) % CLUSTERS + study.rng.integers(2**40)
+    study.settings.setdefault("cluster", "site")
+    study.truths["intraclass"] = (lambda t: intraclass(t.y - t.x, site), 0.05)
+
+
+def further_level(study: Study, sign: str, label: str, ids: Any, clusters: Any) -> None:
+    """Add a cluster column, and a column that differs between its clusters and between sites."""
+    cluster(study)
+    site, own = np.arange(ROWS) % CLUSTERS, f"{label}_mark"
+    study.table[label] = ids
+    study.settings["cluster"] += sign + label
+    study.add(own, study.noise()[site] + study.noise()[clusters] + 0.7 * study.noise())
+    study.truths[f"{own} by site"] = (lambda t: intraclass(t[own], site), 0.05)
+    study.truths[f"{own} by {label}"] = (lambda t: intraclass(t[own], clusters), 0.05)
+
+
+def nested(study: Study) -> None:
+    room = np.arange(ROWS) % (4 * CLUSTERS)
+    further_level(study, "/", "room", room // CLUSTERS, room)
+    study.add("teacher", study.noise()[room], (study.noise() > 0.5)[room])
+    study.truths["two teachers"] = (lambda t: (t.teacher.groupby(room).nunique() > 1).mean(), 0)
+
+
+def crossed(study: Study) -> None:
+    rater = study.rng.integers(100, size=ROWS)
+    further_level(study, "+", "rater", rater + study.rng.integers(2**40), rater)
 
 
 def unequal_chances(study: Study) -> Any:
@@ -177,7 +199,8 @@ def weights(study: Study) -> None:
 def design(study: Study) -> None:
     study.table["weight"], study.table["region"] = unequal_chances(study), np.arange(ROWS) % 5
     study.add("rent", study.table.region % 2 + study.table.z + 0.7 * study.noise())
-    study.settings["design"] = SurveyDesign("weight", "region", study.settings.get("cluster"))
+    psu = "site" if "site" in study.table else None
+    study.settings["design"] = SurveyDesign("weight", "region", psu)
     study.truths["stratum"] = (lambda t: slope(t.rent, t.region % 2), 0.09)
 
 
@@ -242,7 +265,8 @@ FAMILIES = {
 }
 # In the order in which they are applied.
 SETTINGS = {
-    **{f.__name__: f for f in (twins, bounds, applies, passive, formulas, cluster)},
+    **{f.__name__: f for f in (twins, bounds, applies, passive, formulas)},
+    **{f.__name__: f for f in (cluster, nested, crossed)},
     **{f.__name__: f for f in (analysis, censored, two_part)},
     **{f.__name__: f for f in (weights, design, by, blocks)},
     **{f.__name__: f for f in (where, ignore, container, auto, workers, stored, records)},
@@ -252,7 +276,7 @@ PAIRS = [pair for pair in itertools.combinations(SETTINGS, 2) if not set(pair) <
 
 
 def study_of(names: tuple[str, ...], seed: int) -> Study:
-    study = base_study(seed, "cluster" in names)
+    study = base_study(seed, bool({"cluster", "nested", "crossed"} & set(names)))
     for name in (name for name in SETTINGS if name in names):
         SETTINGS[name](study)
     return study

@@ -18,6 +18,7 @@ QUICK = [
     ("two_part", "chosen", "stored", "records"),
     ("weights", "by"),
     ("passive", "design"),
+    ("nested", "crossed"),
 ]
 
 

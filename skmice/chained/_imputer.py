@@ -82,7 +82,8 @@ class ChainedImputer(BaseImputer):
         clusters.
     by : hashable or list, default=None
         Complete columns, such as a trial's arm. The whole chain runs within each of their
-        groups, and a new row is served by the models of its group.
+        groups, with independent seeds, and the tables keep their row order. A group with fewer
+        observed values than 10, and 2 more for each predictor, gets a warning.
     analysis : str or Analysis, default=None
         The regression that you will fit, such as ``"y ~ x * z + I(x**2)"``. Its covariates
         are then drawn in agreement with it, and ``pool(imputer)`` gives its result. Its

@@ -44,9 +44,10 @@ def bootstrap(
     imputation model, for which Rubin's variance is wrong. It does not correct bias.
 
     What is resampled follows from the imputer: the PSUs of its ``design`` within their strata,
-    one fewer than each has and with the weights scaled up; or else its outermost clusters; or
-    else rows. Without a design, the groups of ``by`` keep their sizes. A sample's clusters are
-    numbered anew, so that each repeat is a cluster of its own.
+    one fewer than each has and with the weights scaled up (Rao and Wu 1988); or else its
+    outermost clusters; or else rows. Without a design, the groups of ``by`` keep their sizes,
+    unless clusters span them. A sample's clusters are numbered anew, so that each repeat is a
+    cluster of its own. An error on the table itself is raised at once.
 
     Guide: :doc:`/bootstrap`.
 

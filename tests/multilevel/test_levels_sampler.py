@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from benchmarks.design_coverage import nested_fit
 from skmice._numerics._multilevel._levels import (
     Levels,
     draw_given,
@@ -12,6 +13,7 @@ from skmice._numerics._multilevel._levels import (
     sample_logistic,
     sample_normal,
 )
+from tests.support import run_r
 
 
 def layout(name, rng, n=60, count=12):
@@ -76,3 +78,17 @@ def test_parameters_are_recovered(crossed, logistic):
     assert intercept == pytest.approx(-1, abs=0.2)
     assert slope == pytest.approx(0.5, abs=0.06)
     np.testing.assert_allclose(sds, [own.std() for own in effects], rtol=0.14)
+
+
+@pytest.mark.external
+def test_the_coverage_studys_own_fit_equals_that_of_lme4(tmp_path):
+    rng, (school, room, _) = np.random.default_rng(0), np.indices((12, 4, 6))
+    x = rng.normal(size=(12, 4, 6)) + rng.normal(size=(12, 1, 1))
+    y = x + rng.normal(size=(12, 1, 1)) + rng.normal(size=(12, 4, 1)) + rng.normal(size=x.shape)
+    np.savetxt(tmp_path / "rows", np.reshape([y, x, school, room], (4, -1)).T)
+    expected = run_r(
+        f'fit <- lme4::lmer(V1 ~ V2 + (1 | V3/V4), read.table("{tmp_path / "rows"}"));'
+        "variances <- as.data.frame(lme4::VarCorr(fit))$vcov;"
+        "cat(lme4::fixef(fit)[2], vcov(fit)[2, 2], variances[c(2, 1, 3)])"
+    )
+    np.testing.assert_allclose(nested_fit(x, y), np.array(expected.split(), float), rtol=1e-3)

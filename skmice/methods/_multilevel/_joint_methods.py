@@ -15,7 +15,8 @@ class JomoImpute(JointMethod):
 
     The model is that of :class:`PanImpute`, in which a category with K levels is
     K - 1 latent normal columns (Goldstein et al. 2009). The order of an ordinal
-    column is not used. Without clusters the model is single-level. Proper.
+    column is not used. Without clusters the model is single-level. Proper. The
+    notes of :class:`PanImpute` apply.
 
     Parameters
     ----------
@@ -128,6 +129,12 @@ class PanImpute(JointMethod):
     See Also
     --------
     JomoImpute : The same for categories, and for covariances that differ by cluster.
+
+    Notes
+    -----
+    If the block holds all incomplete columns, ``max_iter=1`` is enough. A block applies
+    ``bounds`` row by row, so leave a bounded cluster-level column to :class:`ClusterNorm`
+    or :class:`ClusterPMM`.
 
     Examples
     --------

@@ -106,8 +106,8 @@ class BasePooling(StoredEstimator, ABC):
             The clusters for ``cov_type="cluster"``. A column named here is no predictor.
         sample_weight : array-like of shape (n,), default=None
             Sampling weights, for the imputer and the fits. Their scale changes nothing, and
-            standard errors are a survey's, which are robust. If the imputer has a ``design``,
-            that weights the fits and gives their errors.
+            standard errors are a survey's, with any ``groups`` as PSUs. If the imputer has a
+            ``design``, that weights the fits and gives their errors.
 
         Returns
         -------

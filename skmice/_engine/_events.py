@@ -42,11 +42,15 @@ def merge(logs: Iterable[Events]) -> Events:
     return merged
 
 
+def warnings_of(events: Events) -> list[str]:
+    """Return the text of each loud event."""
+    return [f"Column {key[0]!r}: {entry[0]}" for key, entry in events.items() if entry[4]]
+
+
 def issue_warnings(events: Events) -> None:
     """Warn once for each loud event."""
-    for (column, _, _), (message, _, _, _, loud) in events.items():
-        if loud:
-            warn(f"Column {column!r}: {message}")
+    for message in warnings_of(events):
+        warn(message)
 
 
 def as_frame(events: Events) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from skmice._planning._dataset import TrainingData
 from skmice._planning._dependencies import Dependencies, read_dependencies, without_stale
 from skmice._planning._relations import Relations, find_relations
 from skmice._planning._steps import reads_of, step_of, steps_without_y, strata_of, sweep_of
+from skmice._planning._unasked import report_unasked
 from skmice._planning._variables import Variables, equations_of, lay_out
 from skmice._table import Schema
 from skmice._utils._types import Array
@@ -71,6 +72,8 @@ def make_plan(dataset: TrainingData) -> Planned:
     schema = _output_schema(steps, assignment, depends)
     _report(assignment, schema, variables.constant)
     drawn = sorted({j for step in steps if step.method for j in step.task.targets})
+    free = [j for j in drawn if not (depends.of(j).applies or depends.of(j).bounds)]
+    report_unasked(dataset, [j for j in free if assignment.shown(j)], events)
     limit = min(_START_VALUES, settings.max_stored_donors)
     plan = Plan(
         schema,

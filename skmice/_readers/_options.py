@@ -116,4 +116,6 @@ def flag(name: str, value: object = None) -> str:
     if value is None:
         return f"--{name}"
     joint = "=" if text.startswith("-") else " "
+    if "'" in text and text.isprintable() and not re.search(r'["$`\\]|!(?!=)', text):
+        return f'--{name}{joint}"{text}"'  # easier to read than shlex's way with an apostrophe
     return f"--{name}{joint}{shlex.quote(text) if text.isprintable() else repr(text)}"

@@ -1,12 +1,13 @@
 """The resolved set-up, as tables that users can read and edit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from skmice._engine._events import warnings_of
 from skmice._engine._plan import Fitted, Plan
 from skmice._planning._planner import Planned
 from skmice._planning._predictors import CLUSTER
@@ -38,6 +39,8 @@ class Setup:
         The number of cells that each block imputes.
     kinds : Series
         By column: numeric, binary, ordinal, nominal, identifier or empty.
+    warnings : list of str
+        What ``fit`` would warn of, as far as that is known before it draws.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class Setup:
     where: pd.DataFrame
     cells: pd.Series
     kinds: pd.Series
+    warnings: list[str] = field(default_factory=list)
 
 
 def _index(labels: list[Label]) -> pd.Index:
@@ -78,6 +82,7 @@ def setup_of(planned: Planned) -> Setup:
         pd.DataFrame(dataset.marked, columns=index, index=getattr(dataset.table, "index", None)),
         pd.Series(cells, index=_index(list(blocks)), dtype=int),
         pd.Series([column.kind for column in dataset.schema.columns], index=index),
+        warnings=warnings_of(planned.events),
     )
 
 

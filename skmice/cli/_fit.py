@@ -20,7 +20,17 @@ from skmice.persistence import save_model
 
 SUMMARY = "learn from a file, and store a model that fills new files"
 
-_CHAINED_ONLY = ("m", "sweeps", "method", "cluster", "by", "analysis", "censored", *SETTINGS[1:])
+_CHAINED_ONLY = (
+    "m",
+    "sweeps",
+    "method",
+    "applies",
+    "cluster",
+    "by",
+    "analysis",
+    "censored",
+    *SETTINGS[1:],
+)
 _OUTPUTS = {"mean": "mean", "draw": "single"}
 
 

@@ -15,7 +15,7 @@ from skmice._exports import Stored, format_of, rehearse, targets, write_tables
 from skmice._exports._values import spell
 from skmice._readers import Dataset
 from skmice._readers._numbers import are_numeric
-from skmice._readers._options import flag
+from skmice._readers._options import flag, split_setting
 from skmice._readers._texts import Texts
 from skmice._table._schema import learn_column
 from skmice._utils._files import replacing
@@ -178,6 +178,7 @@ def _report_lost_kinds(table: pd.DataFrame, output: Path) -> None:
 
 def _summarise(result: Imputations, table: pd.DataFrame, args: Namespace, seed: int) -> None:
     filled, left = int(result.where.to_numpy().sum()), result[0][table.columns].isna().sum()
+    left = left.drop([split_setting(text, left.index)[0] for text in args.applies])
     if left.any():
         tell("note", f"Gaps remain in {left[left > 0].index.tolist()}; skmice inspect shows why.")
     print(f"Wrote {printable(args.output)}: m = {args.m}, seed {seed}, imputed cells: {filled:,}.")

@@ -11,7 +11,7 @@ from skmice.cli._flags import add_input
 from skmice.cli._inputs import read_input
 from skmice.cli._knowledge import add_censored, with_limits
 from skmice.cli._model import add_model, build_imputer, cluster_names, modelled_part
-from skmice.cli._output import print_table
+from skmice.cli._output import print_table, tell
 from skmice.cli._survey import in_design
 from skmice.pooling._display import _number
 
@@ -48,6 +48,8 @@ def run(args: Namespace) -> None:
     )
     names = ["column", "kind", "missing", "%", "plan", "values"]
     print_table(pd.DataFrame(rows, columns=names).round(1))
+    for message in setup.warnings:
+        tell("note", message)
 
 
 def _plan(method: Any, predictors: int) -> str:

@@ -91,4 +91,9 @@ def print_analysis(imputer: ChainedImputer) -> None:
     """Print the pooled result of the imputer's analysis, if it has one and several tables."""
     if imputer.analysis is not None and imputer.m > 1:
         print(printable(f"{imputer.analysis.formula}: {imputer.analysis.family}, 95% intervals"))
-        print_table(pool(imputer).summary()[SHOWN].reset_index())
+        result = pool(imputer)
+        print_table(result.summary()[SHOWN].reset_index())
+        if imputer.analysis.family != "gaussian":
+            print("\nAs ratios:")
+            ratios = result.summary(exponentiate=True)
+            print_table(ratios[["estimate", "conf_low", "conf_high"]].reset_index())

@@ -14,7 +14,7 @@ from skmice._utils._checks import position_of, warn
 from skmice.chained import ChainedImputer
 from skmice.cli._flags import repeated, whole
 from skmice.cli._knowledge import add_analysis, analysis_of, censored_settings
-from skmice.cli._output import in_flags, print_table
+from skmice.cli._output import in_flags, print_table, printable
 from skmice.cli._survey import add_survey, design_of, in_design
 from skmice.methods import get_method
 
@@ -40,6 +40,7 @@ def add_model(parser: ArgumentParser) -> None:
     add("--method", **repeated("[COLUMN=]NAME", "such as bmi=norm; alone, for all other columns"))
     add("--exclude", **repeated("COLUMN", "copy it, but neither impute it nor predict from it"))
     add("--cluster", **repeated("COLUMN", "outermost first; or nested as a/b, or crossed as a+b"))
+    add("--applies", **repeated("COLUMN=CONDITION", 'fill it only there, as in "cigs=smokes == 1"'))
     add("--by", **repeated("COLUMN", "impute within its groups, such as the arms of a trial"))
     add_survey(parser)
     add_analysis(parser)
@@ -83,6 +84,7 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
     for name in censored.keys() & methods.keys():
         raise ValueError(f"Column {name!r} is named by both --censored and --method.")
     study |= {"analysis": analysis_of(table, args), "bounds": bounds, "method": censored or None}
+    study["applies"] = _conditions(args.applies, names)
     imputer = ChainedImputer(cluster=args.cluster or None, **study, **settings)
     if None in methods:
         general = methods.pop(None)
@@ -91,6 +93,16 @@ def build_imputer(table: pd.DataFrame, args: Namespace, **settings: Any) -> Chai
         gaps = [name for name in names if planned[name] and table[name].hasnans]
         methods = dict.fromkeys(gaps, general) | methods
     return imputer.set_params(method=methods | censored or None)
+
+
+def _conditions(texts: list[str], names: list[str]) -> dict[str, str] | None:
+    conditions = {}
+    for name, condition in (split_setting(text, names) for text in texts):
+        if name is None or condition.startswith("="):
+            raise ValueError('--applies takes COLUMN=CONDITION, such as "cigs=smokes == 1".')
+        position_of(name, names, "--applies")
+        conditions[name] = condition
+    return conditions or None
 
 
 def fit_imputer(
@@ -111,4 +123,8 @@ def print_findings(imputer: ChainedImputer) -> None:
     found = found[(found.filter(["chosen", "dropped", "advice"]) != "").any(axis=1)]
     if len(found):
         mixed = found["mixed"].astype(object).map({True: "yes", False: "no"}).fillna("")
-        print_table(found.assign(mixed=mixed, advice=found["advice"].map(in_flags)).reset_index())
+        texts = found.assign(advice=found["advice"].map(in_flags)).filter(["chosen", "advice"])
+        print_table(found.drop(columns=texts.columns).assign(mixed=mixed).reset_index())
+        for title, lines in texts.items():  # sentences, too long to stand in the table
+            for k, (column, line) in enumerate(lines[lines != ""].items()):
+                print(f"\n{title}:\n" * (k == 0) + printable(f"  {column}: {line}"))

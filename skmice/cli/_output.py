@@ -1,11 +1,13 @@
 """Print tables and messages."""
 
+import ast
 import re
 import sys
 from typing import Any
 
 import pandas as pd
 
+from skmice._readers._options import flag
 from skmice.pooling._display import _number
 
 # The library's messages name its parameters.
@@ -18,6 +20,7 @@ _FLAGS = {
     "replicate_type": "--replicate-type",
 }
 _PARAMETER = re.compile(rf"(?<!')\b({'|'.join(_FLAGS)})\b(?!')")
+_APPLIES = re.compile(r"(?<=If it does not apply to them, pass )applies=(\{.*\})")
 
 
 def printable(text: Any) -> str:
@@ -35,7 +38,13 @@ def in_flags(message: str) -> str:
     line = " ".join(message.splitlines()).replace("max_iter='auto'", "--sweeps auto")
     line = line.replace("Set censored to", "Set --no-event to")
     line = line.replace("Set log=False", "Leave out =log")
+    line = _APPLIES.sub(_applies_flag, line)
     return _PARAMETER.sub(lambda found: _FLAGS[found[0]], line)
+
+
+def _applies_flag(found: re.Match[str]) -> str:
+    [(column, condition)] = ast.literal_eval(found[1]).items()
+    return flag("applies", f"{column}={condition}")
 
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

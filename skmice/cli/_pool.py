@@ -2,7 +2,7 @@
 
 import re
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
 from skmice._table import labels_of, to_frame
@@ -27,11 +27,20 @@ def add_flags(parser: ArgumentParser) -> None:
     add_completed(parser)
     parser.add_argument("formula", help='such as "y ~ x + z"')
     add = parser.add_argument_group("the analysis").add_argument
-    add("--model", choices=MODELS, default="ols", help="default: ols")
+    add("--model", type=_model, choices=MODELS, default="ols", help="default: ols")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exponentiate", action="store_true", help="give odds ratios or rate ratios")
     add_survey(parser)
     add_output(parser)
+
+
+def _model(name: str) -> str:
+    if name in ("cox", "weibull"):
+        raise ArgumentTypeError(
+            "the imputations must agree with a survival model, so name it when you impute: "
+            f'skmice impute ... --analysis "time ~ x" --family {name} --event COLUMN'
+        )
+    return name
 
 
 def run(args: Namespace) -> None:

@@ -13,7 +13,7 @@ from skmice._utils._files import PathLike, optional, replacing
 from skmice._utils._public import PUBLIC_PATHS
 from skmice.persistence._expressions import check_expressions
 
-_PACKAGES = ("skmice", "skmice.methods", "skmice.pooling")
+_PACKAGES = ("skmice", "skmice.methods", "skmice.pooling", "skmice.studies")
 # skops leaves it out because a damaged tree can crash the process. It runs no code.
 _BOOSTED_TREE = "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor"
 
@@ -21,7 +21,7 @@ _BOOSTED_TREE = "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredicto
 def trusted_types() -> list[str]:
     """Return the types that a model file may hold, beyond those that skops itself trusts.
 
-    They are the public classes of ``skmice``, ``skmice.methods`` and ``skmice.pooling``,
+    They are the public classes of ``skmice`` and of its ``methods``, ``pooling`` and ``studies``,
     and the tree of scikit-learn's histogram gradient boosting. A class is listed under its
     package, as :func:`save_model` names it, and under its file, as ``skops.io.dump`` does.
 

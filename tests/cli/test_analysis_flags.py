@@ -57,8 +57,9 @@ def test_the_analysis_is_imputed_for_and_printed(skmice):
     analysis = Analysis("t ~ x", "cox", event="end", censored="alive")
     expected = ChainedImputer(analysis=analysis, random_state=1).fit(table)
     assert Imputations.load("out.skmice")[0].x.tolist() == expected.imputations_[0].x.tolist()
-    shown = printed.splitlines()[-1].split()
-    assert (shown[0], float(shown[1])) == ("x", pytest.approx(pool(expected).estimate[0], rel=1e-3))
+    shown = [float(line.split()[1]) for line in printed.splitlines() if line.startswith("x ")]
+    slope = pool(expected).estimate[0]
+    assert shown[-2:] == pytest.approx([slope, np.exp(slope)], rel=1e-3)
     skmice("fit", "study.csv", "-o", "model.skops", *flags)
     assert load_model("model.skops").analysis == analysis
     assert "--event needs --analysis" in skmice("inspect", "study.csv", *flags[2:4], status=1).err

@@ -241,6 +241,8 @@ def test_the_manuals_session(skmice):
     assert len(steps) == 3
     for command, shown in steps:
         printed = skmice(*shlex.split(command)).out
+        shown, cut, _ = shown.partition("   ...\n")
+        printed = "\n".join(printed.split("\n")[: shown.count("\n")]) if cut else printed
         assert words_of(printed) == words_of(shown)
 
 
@@ -290,6 +292,24 @@ def test_a_run_that_has_not_mixed_says_so_and_auto_mends_it(skmice):
     slow_table(60, 3000).to_csv("slow.csv", index=False)
     out, err = skmice("impute", "slow.csv", "-o", "short.csv", "--seed", "0")
     assert "Columns 'y1', 'y2': The streams have not mixed" in err
-    assert re.search(r"y1 +1470 +pmm +no +Set --sweeps auto\.", out)
+    assert re.search(r"y1 +1470 +pmm +no\n(.*\n)+  y1: Set --sweeps auto\.", out)
     out, err = skmice("impute", "slow.csv", "-o", "long.csv", "--seed", "0", "--sweeps", "auto")
     assert (err, "mixed" in out) == ("", False)
+
+
+def test_a_question_that_a_group_was_not_asked(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = study(200).assign(sex=["m", "f"] * 100)
+    frame.assign(y=frame["y"].mask(frame["sex"] == "m")).to_csv("a.csv", index=False)
+    assert main(["inspect", "a.csv"]) == 0
+    remedy = shlex.split(re.search(r"pass (--applies .*)\.", capsys.readouterr().err)[1])
+    assert main(["impute", "a.csv", "-o", "b.csv", *RUN, *remedy]) == 0
+    assert main(["fit", "a.csv", "-o", "m.skops", *remedy]) == 0
+    assert main(["apply", "m.skops", "a.csv", "-o", "c.csv"]) == 0
+    assert "never observed" not in capsys.readouterr().err
+    for done in (pd.read_csv("b.csv").query("`.imp` > 0"), pd.read_csv("c.csv")):
+        assert done["y"].isna().equals(done["sex"] == "m")
+    assert main(["inspect", "a.csv", "--applies", "sex == 'f'"]) == 1
+    assert "COLUMN=CONDITION" in capsys.readouterr().err
+    assert main(["pool", "b.csv", "y ~ x", "--model", "cox"]) == 2
+    assert "--family cox --event" in capsys.readouterr().err

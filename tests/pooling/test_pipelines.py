@@ -26,9 +26,18 @@ IMPUTERS = {
 chained = IMPUTERS["chained"]
 
 
+FAILURES = {
+    "check_sample_weight_equivalence_on_dense_data": (
+        "sample_weight holds sampling weights, and the check demands frequency weights"
+    )
+}
+
+
 # The checks use tiny tables whose classes are separable.
 @pytest.mark.filterwarnings("ignore::skmice.exceptions.ImputationWarning")
-@parametrize_with_checks([PoolingRegressor(), PoolingClassifier()])
+@parametrize_with_checks(
+    [PoolingRegressor(), PoolingClassifier()], expected_failed_checks=lambda _: FAILURES
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -66,8 +66,10 @@ def test_intervals_cover_and_are_no_wider_than_needed(method, scenario):
     assert found["model_se"] == pytest.approx(found["empirical_se"], rel=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:.*are predicted where few or no observed rows are")
 @pytest.mark.parametrize("method", ["norm", "pmm"])
 def test_the_study_notices_a_linear_model_without_its_parameter_draw(method, monkeypatch):
+    monkeypatch.setattr("skmice._kernels.core", None)  # a kernel has its own draw
     monkeypatch.setattr(LinearFit, "draw", lambda fit, rng: (fit.coef, fit.sigma))
     assert study(method, *MEAN)["coverage"] < FLOOR
 

@@ -15,6 +15,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 PUBLIC = [m.name for m in pkgutil.iter_modules(skmice.__path__) if not m.name.startswith("_")]
 
 
+@pytest.mark.external
 def test_every_export_of_r_mice_has_its_equivalent():
     exports = run_r('cat(getNamespaceExports("mice"))').split()
     functions = {name for name in exports if not name.startswith(".__")}

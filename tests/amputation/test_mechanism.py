@@ -26,6 +26,7 @@ def assert_share(hits, expected):
     assert abs(np.mean(hits) - expected) <= 4 * np.sqrt(expected * (1 - expected) / len(hits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("prop", [0.2, 0.6])
 @pytest.mark.parametrize(

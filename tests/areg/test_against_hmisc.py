@@ -65,6 +65,7 @@ def test_the_distribution_of_the_draws(name):
     assert draws.mean(axis=1).std() == pytest.approx(case["between"], rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_chain_of_several_columns():
     case, m = R["chain"], 100
     gaps = {label: blank(label, rows) for label, rows in case["holes"].items()}

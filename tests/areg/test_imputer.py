@@ -31,6 +31,7 @@ def logged(imputer, text):
     return imputer.events_.message.str.contains(text, regex=False).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 def test_a_mixed_table_is_filled_and_served_row_by_row(settings):
     table = with_gaps(mixed())
@@ -56,6 +57,7 @@ def test_units_change_nothing(settings):
     assert_frame_equal((moved - shift) / scale, plain, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_streams_depend_neither_on_m_nor_on_workers():
     table = with_gaps(mixed())
     few, many = fit(table).imputations_, fit(table, 3, n_jobs=2).imputations_

@@ -65,6 +65,7 @@ def assert_agrees(found, pooled, theirs):
     np.testing.assert_allclose(pooled.std_error, theirs["std_error"], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_nhanes2_agrees_with_r():
     assert_agrees(*run(load_nhanes2(), 500, nhanes2_fit), R["nhanes2"])
 
@@ -97,6 +98,7 @@ def test_boys_agrees_with_r_when_the_categorical_parameters_are_not_drawn_as_in_
     assert_agrees(*run(r_dataset("boys"), 100, boys_fit, default_methods=methods), R["boys"])
 
 
+@pytest.mark.slow
 @may_not_mix
 def test_boys_with_proper_draws_adds_the_uncertainty_that_r_leaves_out(plain_chain):
     """The stages of puberty are unobserved in young boys, so their model matters most there."""

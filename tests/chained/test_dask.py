@@ -29,6 +29,7 @@ def tables(table=TABLE, **settings):
     return [cells(table) for table in (*imputer.imputations_, imputer.transform(table))]
 
 
+@pytest.mark.external
 @pytest.mark.parametrize("max_iter", [2, "auto"])
 def test_a_cluster_gives_the_local_result(client, max_iter):
     with joblib.parallel_config(backend="dask"):
@@ -36,6 +37,7 @@ def test_a_cluster_gives_the_local_result(client, max_iter):
     assert remote == tables(max_iter=max_iter)
 
 
+@pytest.mark.external
 @pytest.mark.parametrize(("workers", "n_jobs"), [(1, -1), (1, 2), (0, -1), (0, 2)])
 def test_a_cluster_that_is_small_or_still_starting_gives_the_local_result(workers, n_jobs):
     settings = {"n_workers": workers, "threads_per_worker": 1, "processes": False}
@@ -48,6 +50,7 @@ def test_a_cluster_that_is_small_or_still_starting_gives_the_local_result(worker
     assert remote == tables()
 
 
+@pytest.mark.external
 def test_the_table_reaches_each_worker_once(client, tmp_path):
     class Counted(Norm):
         """Travels with the table, and notes each arrival."""
@@ -65,6 +68,7 @@ def test_the_table_reaches_each_worker_once(client, tmp_path):
     assert [(tmp_path / str(pid)).read_text() for pid in workers] == ["x", "x"]
 
 
+@pytest.mark.external
 def test_no_setting_of_the_cluster_changes_during_a_fit(client, tmp_path):
     class Spy(Norm):
         def fit_model(self, context):
@@ -76,6 +80,7 @@ def test_no_setting_of_the_cluster_changes_during_a_fit(client, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["True"]
 
 
+@pytest.mark.external
 def test_partitions_change_nothing_when_duplicates_get_the_same_fill(client):
     imputer = ChainedImputer(2, duplicates="same", keep_imputations=False, random_state=0)
     imputer.fit(TABLE)
@@ -86,6 +91,7 @@ def test_partitions_change_nothing_when_duplicates_get_the_same_fill(client):
         assert cells(filled.compute()) == cells(imputer.transform(new))
 
 
+@pytest.mark.external
 def test_a_killed_worker_changes_nothing(client, tmp_path):
     here = os.getpid()
 

@@ -26,6 +26,7 @@ def recovery(imputer, truth, label):
     return np.corrcoef(draws.iloc[:, 0], truth[label][draws.index])[0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skmice.exceptions.ImputationWarning")
 @given(
     seed=st.integers(0, 10**6),
@@ -212,6 +213,7 @@ def test_more_columns_than_rows(method):
     assert imputer.events_.message.str.contains("too few").any()
 
 
+@pytest.mark.slow
 def test_no_complete_row_many_factors_and_many_levels():
     rng = np.random.default_rng(0)
     df = pd.DataFrame({f"f{j}": pd.Categorical(rng.integers(3, size=240)) for j in range(30)})
@@ -347,6 +349,7 @@ def test_progress_is_shown_only_under_verbose(capsys):
     assert (shown.out, "30/30 [" in shown.err and "<" in shown.err) == ("", True)
 
 
+@pytest.mark.slow
 def test_import_stays_light():
     code = (
         "import sys, skmice; print({'statsmodels', 'matplotlib', 'formulaic'} & set(sys.modules))"

@@ -66,6 +66,7 @@ def test_auto_goes_on_while_the_streams_drift_and_warns_at_its_cap(monkeypatch):
         assert auto(method=Drifting()).fit(table).n_iter_ == 20
 
 
+@pytest.mark.slow
 def test_auto_is_the_fixed_run_of_its_length_for_any_m_workers_cache_and_warm_start(tmp_path):
     table, settings = with_gaps(normal(100), 0.3), {"method": {"y": Drifting()}}
     imputer = auto(6, **settings).fit(table)
@@ -114,6 +115,7 @@ SOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOUND)
 def test_sound_runs_stay_quiet(kind):
     with warnings.catch_warnings(record=True) as told:

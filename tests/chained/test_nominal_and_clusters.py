@@ -30,6 +30,7 @@ def travellers(seed=0, n=3000):
     return pd.DataFrame({"site": site + 1000 * seed, "u": u, "v": v, "mode": mode})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("imputer", "levels", "n"),
     [

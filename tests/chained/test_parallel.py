@@ -96,6 +96,7 @@ def test_the_first_streams_do_not_depend_on_m_and_a_seed_leaves_global_state_alo
     assert tables(random_state=None) != tables(random_state=None)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_from_its_finished_streams(tmp_path):
     process = start_held(tmp_path, memory="cache", memory_key=1)
     process.kill()
@@ -109,6 +110,7 @@ def test_a_killed_run_resumes_from_its_finished_streams(tmp_path):
     np.testing.assert_array_equal(resumed, np.load(tmp_path / "result.npy"))
 
 
+@pytest.mark.slow
 def test_the_cache_serves_only_the_same_job_and_survives_a_damaged_file(tmp_path):
     assert tables(memory=tmp_path) == tables()
     for changed in ({"donors": 3}, {"random_state": 1}, {"max_iter": 3}, {"m": 4}):
@@ -153,6 +155,7 @@ def test_which_settings_count_as_a_users_code(tmp_path):
         tables(memory=tmp_path, method={"x": EstimatorMatching(make_pipeline(Own()))})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [
@@ -175,6 +178,7 @@ def test_a_cache_needs_a_seed(tmp_path):
         tables(memory=tmp_path, random_state=None)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_an_interrupt_stops_the_run_and_leaves_no_worker(tmp_path):
     process = start_held(tmp_path, n_jobs=2)

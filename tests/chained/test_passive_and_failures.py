@@ -78,6 +78,7 @@ BLANKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blank", BLANKS)
 def test_a_passive_column_may_be_text(blank):
     table = TABLE.assign(band=BLANKS[blank], loud=None)

@@ -26,6 +26,7 @@ def test_every_setting_is_tried():
     assert {name for pair in QUICK for name in pair} == set(recovery.SETTINGS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", QUICK, ids="+".join)
 def test_a_pair_of_settings_recovers_the_truth(pair):
     assert recovery.run(pair) == ("recovered", "")

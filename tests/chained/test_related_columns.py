@@ -44,6 +44,7 @@ def slope(tables):
     return np.mean([np.polyfit(table.x, table.a, 1)[0] for table in tables])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [ChainedImputer, AregImputer])
 @pytest.mark.parametrize("form", FORMS)
 def test_the_slope_is_recovered_in_fit_and_on_new_rows(form, cls):

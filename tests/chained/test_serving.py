@@ -100,6 +100,7 @@ def test_indicators_mark_the_columns_that_had_gaps_in_fit(container):
     assert list(imputer.get_feature_names_out()[2:]) == [name, f"missingindicator_{name}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize(("wanted", "kind"), [("pandas", pd.DataFrame), ("polars", pl.DataFrame)])
 @pytest.mark.parametrize("output", ["single", "pooling"])

@@ -35,6 +35,7 @@ HABITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["logreg", "pmm", "cart"])
 @pytest.mark.parametrize("habit", HABITS)
 def test_the_share_of_a_parent_is_recovered(habit, method):
@@ -45,6 +46,7 @@ def test_the_share_of_a_parent_is_recovered(habit, method):
         assert (done.car == "yes").mean() == pytest.approx((whole.car == "yes").mean(), abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_recorded_zero_means_no_unless_owners_have_zeros_too():
     for idle in (0, 0.3):
         rng = np.random.default_rng(0)
@@ -57,6 +59,7 @@ def test_a_recorded_zero_means_no_unless_owners_have_zeros_too():
             assert (done.car[rows] == "yes").mean() == pytest.approx(truth, abs=0.03 if idle else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordered", [False, True])
 def test_the_answer_tells_apart_the_levels_under_which_it_applies(ordered):
     rng = np.random.default_rng(0)
@@ -84,6 +87,7 @@ def test_a_rare_level_among_many_is_found():
         assert (done.job == "j7").mean() == pytest.approx((job == 7).mean(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pmm", "norm"])
 @pytest.mark.parametrize("condition", ["age >= 60", "months >= 720", "(age >= 50) & (sex == 'f')"])
 def test_numeric_passive_and_several_parents(condition, method):
@@ -98,6 +102,7 @@ def test_numeric_passive_and_several_parents(condition, method):
         assert done.eval(condition).mean() == pytest.approx(whole.eval(condition).mean(), abs=0.015)
 
 
+@pytest.mark.slow
 def test_nested_follow_ups():
     rng = np.random.default_rng(0)
     whole = cars(rng).drop(columns="km")

@@ -30,6 +30,7 @@ def in_a_column_transformer(imputer):
     return make_pipeline(outer, Ridge()), "columntransformer__pipeline__fill"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [as_a_step, in_a_column_transformer])
 @pytest.mark.parametrize(
     ("method", "name", "values"),

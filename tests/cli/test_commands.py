@@ -71,6 +71,7 @@ def test_inspect_shows_kinds_gaps_and_plan(skmice):
     assert printed.err == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "xlsx", "sav", "dta", "skmice"])
 def test_every_format_pools_as_the_library_does(skmice, suffix):
     assert skmice("impute", "study.csv", "-o", f"out.{suffix}", *RUN).err == ""
@@ -80,6 +81,7 @@ def test_every_format_pools_as_the_library_does(skmice, suffix):
     assert len(table) == 4
 
 
+@pytest.mark.external
 def test_pooled_table_equals_that_of_r(skmice):
     skmice("impute", "study.csv", "-o", "out.csv", *RUN)
     code = """
@@ -164,6 +166,7 @@ def test_labels_and_codes_reach_the_output(skmice, suffix):
     assert terms == ["Intercept", "mood[T.fair]", "mood[T.high]"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "sav", "dta"])
 def test_coded_categories_stay_categories_or_say_so(skmice, suffix):
     study().assign(site=np.resize([3, 5, 9], 80)).to_csv("coded.csv", index=False)
@@ -173,6 +176,7 @@ def test_coded_categories_stay_categories_or_say_so(skmice, suffix):
     assert terms.index.tolist() == ["Intercept", "site[T.5]", "site[T.9]"]
 
 
+@pytest.mark.slow
 def test_report(skmice):
     skmice("impute", "study.csv", "-o", "out.csv", "--report", "report.html", *RUN)
     assert "study.csv" in Path("report.html").read_text(encoding="utf-8")
@@ -195,6 +199,7 @@ def test_the_input_is_never_replaced(skmice, arguments):
     assert Path(arguments[0]).read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
@@ -233,6 +238,7 @@ def test_a_mistake_is_one_line(skmice, line, status, message):
     assert not Path("a.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_manuals_session(skmice):
     """Digits are masked: they are checked above, against statsmodels and R."""
     load_penguins().to_csv("penguins.csv", index=False)
@@ -250,6 +256,7 @@ def words_of(text):
     return re.sub(r"-?\d[\d.e+-]*", "#", text).split()
 
 
+@pytest.mark.external
 def test_a_long_table_from_r(skmice):
     code = """
     suppressMessages(library(mice)); imp <- mice(nhanes2, m = 3, seed = 1, printFlag = FALSE)
@@ -268,6 +275,7 @@ def test_progress_only_on_a_terminal(skmice, monkeypatch):
     assert "100%" not in printed.out
 
 
+@pytest.mark.slow
 def test_as_a_program_on_an_ascii_terminal(tmp_path):
     (tmp_path / "a.csv").write_text("größe,x\n1,\x1b[31ma\n2,b\n", encoding="utf-8")
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "PYTHONPATH": str(ROOT)}

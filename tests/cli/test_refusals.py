@@ -88,6 +88,7 @@ def test_a_file_cut_short_is_read_or_refused_in_our_words(suffix, tmp_path, caps
         ), said
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
 def test_files_past_a_limit_are_refused_under_a_cap_on_memory(tmp_path):
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 2_500_000) * 300)  # 3 GB

@@ -38,6 +38,7 @@ def skmice(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["run.skmice", "run.csv"])
 def test_describe_prints_the_librarys_table(skmice, file):
     flags = "y", "grade", "--by", "g", "--median", "y", "--categorical", "grade"
@@ -85,6 +86,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_labels_stay_text(skmice, command):
     for suffix in ("csv", "xlsx", "html"):
@@ -102,6 +104,7 @@ def test_labels_stay_text(skmice, command):
     assert "-2+é" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -167,6 +167,7 @@ TARGETS = ["csv", "tsv", "parquet", "xlsx", "sav", "zsav", "dta", "skmice"]
 SAME = [{"csv", "tsv"}, {"sav", "zsav"}, {"parquet"}, {"xlsx"}, {"dta"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("source", SOURCES)
 def test_what_is_not_imputed_is_not_changed(source, target, tmp_path, capsys):
@@ -194,6 +195,7 @@ def test_what_is_not_imputed_is_not_changed(source, target, tmp_path, capsys):
                 assert [cells[name][start + i] for i in rows] == [before[name][i] for i in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [*TARGETS, "inp"])
 def test_nested_columns_pass_through(target, tmp_path, capsys):
     nested = {

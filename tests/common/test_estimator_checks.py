@@ -76,12 +76,14 @@ def _supply_clusters(monkeypatch):
             monkeypatch.setattr(type(method), "transform", transform_in_one_cluster)
 
 
+@pytest.mark.slow
 @parametrize_with_checks(ALL, expected_failed_checks=expected_failures)
 def test_default_checks(estimator, check):
     check(estimator)
 
 
 # These checks pass arrays to estimators fitted on frames, and the reverse, on purpose.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize(
     ("estimator", "check"),

@@ -30,6 +30,7 @@ def assert_completes(filled, table):
         assert [None if b is None else a for a, b in zip(got, given, strict=True)] == given
 
 
+@pytest.mark.slow
 @every_container
 def test_a_table_comes_back_as_it_went_in(imputer, convert):
     table = convert(with_gaps(timed()))
@@ -40,6 +41,7 @@ def test_a_table_comes_back_as_it_went_in(imputer, convert):
     assert cells(table) == before
 
 
+@pytest.mark.slow
 @every_container
 def test_a_row_is_filled_alone_as_in_a_batch(imputer, convert):
     imputer = clone(imputer).fit(convert(with_gaps(mixed(), columns=["y", "grade"])))
@@ -58,6 +60,7 @@ def test_the_container_changes_no_number(imputer, convert):
     assert cells(clone(imputer).fit(convert(table)).transform(convert(table))) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [lambda: 3, lambda: np.random.default_rng(3)], ids=["int", "rng"])
 def test_a_second_fit_and_other_workers_change_nothing(imputer, seed):
     def run(**settings):

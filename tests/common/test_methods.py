@@ -33,6 +33,7 @@ def assert_completes(filled, table):
     assert_frame_equal(filled.mask(table.isna()), table, check_exact=True)
 
 
+@pytest.mark.slow
 @every_case
 def test_the_method_itself_fills_every_gap(case):
     imputer = fitted(case)
@@ -42,6 +43,7 @@ def test_the_method_itself_fills_every_gap(case):
         assert_completes(table, case.table())
 
 
+@pytest.mark.slow
 @every_case
 def test_a_new_row_gets_the_same_fill_alone_in_any_batch_and_after_pickling(case):
     new = case.table(27, seed=5)
@@ -58,6 +60,7 @@ def test_a_new_row_gets_the_same_fill_alone_in_any_batch_and_after_pickling(case
     assert_frame_equal(alone, batch[:13], check_exact=True)
 
 
+@pytest.mark.slow
 @every_case
 def test_how_new_rows_are_typed_changes_no_fill(case):
     imputer, new = fitted(case), case.blank(case.table(12, seed=6), np.ones(12, dtype=bool))
@@ -67,6 +70,7 @@ def test_how_new_rows_are_typed_changes_no_fill(case):
     assert_frame_equal(imputer.transform(case.complete(5)), case.complete(5), check_exact=True)
 
 
+@pytest.mark.slow
 @every_case
 def test_the_seed_alone_decides(case):
     first, again = fitted(case).imputations_, case.fit(case.table()).imputations_
@@ -76,6 +80,7 @@ def test_the_seed_alone_decides(case):
     assert varied or case.method.name in DETERMINISTIC
 
 
+@pytest.mark.slow
 @every_case
 def test_units_change_nothing(case):
     # Powers of two scale without rounding, so even the draws must agree.
@@ -92,6 +97,7 @@ def test_a_stored_model_names_no_private_module(case):
         assert not [name for name in modules if name.startswith(("sklearn", "scipy"))]
 
 
+@pytest.mark.slow
 @may_warn
 @pytest.mark.parametrize("case", [case for case in CASES if case.kind == "numeric"], ids=repr)
 def test_bounds_hold_in_training_and_on_new_rows(case):
@@ -145,6 +151,7 @@ def refusal(case, build):
     return None
 
 
+@pytest.mark.slow
 @may_warn
 @pytest.mark.parametrize(
     "build",

@@ -130,12 +130,14 @@ def test_a_missing_extra_is_named(monkeypatch):
         load_mice_dataset("boys")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["boys", "popmis"])
 def test_installed_r_gives_values_and_levels(name):
     expected = r_dataset(name)
     pd.testing.assert_frame_equal(load_mice_dataset(name, source="R"), expected)
 
 
+@pytest.mark.external
 def test_an_archive_that_r_compressed_holds_matrices_and_notices(tmp_path):
     code = (
         "setwd(commandArgs(TRUE)); dir.create('mice/data', recursive = TRUE);"

@@ -17,6 +17,7 @@ def test_nhanes_equals_r(name):
     pd.testing.assert_frame_equal(found, r_dataset(name), check_dtype=False)
 
 
+@pytest.mark.external
 def test_airquality_equals_r():
     text = run_r("write.csv(airquality, row.names = FALSE)")
     pd.testing.assert_frame_equal(datasets.load_airquality(), pd.read_csv(io.StringIO(text)))

@@ -20,6 +20,7 @@ def tracked(chains):
     return pd.DataFrame(chains.reshape(sweeps * m, -1), index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_autocorrelation_of_r_chains_equals_r(name):
     r = results_on(name)["chains"].sort_values(["vrb", ".it"])
@@ -46,6 +47,7 @@ def test_rhat_is_a_one_way_anova_of_normal_scores():
         np.testing.assert_allclose(found[j], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sweeps", "m"), [(5, 5), (5, 2), (20, 5), (10, 20), (100, 5)])
 def test_settled_chains_are_rarely_flagged(sweeps, m):
     noise = np.random.default_rng(0).normal(size=(100, sweeps + 10, m, 2))
@@ -64,6 +66,7 @@ def test_each_kind_of_failure_is_flagged():
     assert convergence_summary(tracked(chains))["verdict"].tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("complete", "late"), [(1000, 80), (500, 160)])
 def test_slow_mixing_is_flagged_early_and_cleared_late(complete, late):
     """The example of van Buuren (2018), section 4.5.7."""

@@ -46,12 +46,14 @@ def test_little_equals_a_direct_maximisation_in_any_units():
         assert found["df"] == np.sum(patterns) - 3
 
 
+@pytest.mark.slow
 def test_little_keeps_its_level_and_finds_mar():
     tables = (make_patterned(300, mech="MCAR", random_state=seed)[0] for seed in range(100))
     assert stats.kstest([little_test(t)["p_value"].item() for t in tables], "uniform").pvalue > 0.01
     assert little_test(make_patterned(300, random_state=0)[0])["p_value"].item() < 1e-4
 
 
+@pytest.mark.external
 def test_jamshidian_jalal_equals_r_on_the_same_imputations(tmp_path):
     table = make_patterned(250, prop=0.2, mech="MCAR", random_state=3)[0]
     imputer = ChainedImputer(m=3, method="norm", random_state=0).fit(table)

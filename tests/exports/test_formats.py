@@ -48,6 +48,7 @@ def cells(series):
     return series.astype(object).where(series.notna(), None).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", READ)
 @pytest.mark.parametrize(
     "convert",

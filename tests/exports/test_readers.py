@@ -38,6 +38,7 @@ def assert_same_cells(found, imputations):
     assert pd.to_datetime(found["at"], utc=True).tolist() == long["at"].tolist()
 
 
+@pytest.mark.external
 def test_r_pools_the_csv_and_the_tsv_as_we_do(imputations, tmp_path):
     for name in ("a.csv", "a.tsv"):
         imputations.export(tmp_path / name)
@@ -53,6 +54,7 @@ def test_r_pools_the_csv_and_the_tsv_as_we_do(imputations, tmp_path):
     np.testing.assert_allclose(found, ours[["estimate", "std_error"]], rtol=1e-9)
 
 
+@pytest.mark.external
 def test_haven_reads_spss_and_stata(imputations, tmp_path):
     names = ["a.sav", "a.zsav", "a.dta"]
     for name in names:
@@ -78,6 +80,7 @@ def test_haven_reads_spss_and_stata(imputations, tmp_path):
     np.testing.assert_array_equal(found["_mi_miss"], flags)
 
 
+@pytest.mark.external
 @pytest.mark.usefixtures("pspp")
 def test_pspp_reads_spss_without_a_complaint(imputations, tmp_path):
     imputations.export(tmp_path / "a.sav")

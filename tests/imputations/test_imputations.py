@@ -18,6 +18,7 @@ from tests.imputations.tables import (
 from tests.support import run_r
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_views_agree_with_the_tables(container):
     table = table_in(container)
@@ -70,6 +71,7 @@ def test_numbers_count_as_in_r():
             result.complete(action)
 
 
+@pytest.mark.external
 def test_forms_equal_those_of_r(tmp_path):
     result = by_hand()
     result.complete("long", include=True).to_csv(tmp_path / "in.csv", index=False)
@@ -88,6 +90,7 @@ def test_forms_equal_those_of_r(tmp_path):
             pd.testing.assert_frame_equal(ours, expected, check_dtype=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_stacking_keeps_container_and_dtypes(container):
     result = impute(table_in(container))
@@ -108,6 +111,7 @@ def test_long_form_holds_values_that_only_the_imputations_have():
     assert long["count"][24:48].tolist() == result[0]["count"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", ["pandas", "floats", "arrow-backed", "polars", "pyarrow"])
 def test_from_long_reverses_complete(container):
     result = impute(table_in(container))

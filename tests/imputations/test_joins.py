@@ -17,6 +17,7 @@ from tests.imputations.tables import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_filter_and_join_rows_reverse_each_other(container):
     result = impute(table_in(container), method="pmm")
@@ -79,6 +80,7 @@ def test_rows_that_do_not_fit_are_refused():
         by_hand().join_rows(by_hand()[:1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_join_columns_pairs_the_streams(container):
     left, right = impute(table_in(container)), impute(table_in("floats", seed=1), max_iter=2)
@@ -102,6 +104,7 @@ def test_plain_columns_and_repeated_labels():
         by_hand().join_columns({"c": [1, 2]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_join_streams_reverses_slicing(container):
     result = impute(table_in(container))

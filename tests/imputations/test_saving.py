@@ -69,6 +69,7 @@ def unimputed(table):
     return from_contents(Contents(table, {}, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_file_and_pickle_keep_everything(container, tmp_path):
     result = impute(table_in(container), method="pmm")

@@ -83,6 +83,7 @@ def holders_of(server):
     return [(d, key) for d in dicts for key, value in d.items() if isinstance(value, np.ndarray)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_a_damaged_model_never_reads_outside_an_array(core, damage):
@@ -107,6 +108,7 @@ def test_a_short_array_is_called_damage(core):
         imputer.transform(TABLE)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 @pytest.mark.parametrize("task", ["fit", "transform"])
 def test_an_interrupt_is_heard_during_a_long_run(core, task):

@@ -62,6 +62,7 @@ def taken(monkeypatch):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_one_seed_gives_one_result(case, general, taken):
     table, settings = CASES[case]
@@ -123,6 +124,7 @@ def test_replay_sums_in_the_same_order(width, general):
     np.testing.assert_array_equal(imputer.transform(new), slow)
 
 
+@pytest.mark.slow
 def test_models_of_the_first_format_fill_alike(general):
     def fills():
         stored = pickle.loads(gzip.decompress(path.read_bytes()))
@@ -144,6 +146,7 @@ def test_the_additive_model(table, general):
     assert_same([*imputer.fit(table).imputations_, imputer.transform(table)], slow)
 
 
+@pytest.mark.slow
 @given(
     st.integers(1, 40),
     st.sampled_from([0.05, 0.5, 0.9]),

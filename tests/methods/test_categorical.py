@@ -38,12 +38,14 @@ def ordinal_sample(n, seed=0, cuts=(-1.5, 0.0, 1.5)):
     return x, np.digitize(1.5 * x[:, 0] + rng.logistic(size=n), cuts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "p"), [("logreg", 3), ("logreg.boot", 1)])
 def test_binary_draws_agree_with_r(name, p):
     drawn = stream_draws(name, X[:, :p], graded(R["binary"], 500, ["no", "yes"]), 500) == "yes"
     assert_agrees(drawn.to_numpy().reshape(50, 10, -1).mean(axis=0), R[name], spread=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LEVEL_METHODS)
 def test_probabilities_without_a_parameter_draw_agree_with_r(name):
     method = get_method(name).set_params(proper=False, random_state=0)
@@ -52,6 +54,7 @@ def test_probabilities_without_a_parameter_draw_agree_with_r(name):
     np.testing.assert_allclose(shares(method, BASE[40:], GRADES, 20_000), R[name], atol=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 def test_the_share_of_a_level_varies_as_its_posterior_does(name):
     """With no useful predictor, the variance between fits is p (1 - p) (1 / n1 + 1 / n0)."""

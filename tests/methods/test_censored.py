@@ -29,6 +29,7 @@ def fits(table, bounds, log=False, m=1):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["gaussian", "lognormal"])
 def test_the_fit_equals_survregs(law):
     data = pd.DataFrame(R["data"])

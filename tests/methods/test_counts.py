@@ -29,6 +29,7 @@ def test_draws_follow_the_true_law(method, y, law):
     np.testing.assert_allclose((drawn <= np.arange(12)).mean(axis=0), law.cdf(range(12)), atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "y"), [("poisson", PLAIN), ("negbin", SPREAD)])
 def test_the_imputed_mean_varies_as_its_posterior_does(name, y):
     gappy = np.append(y[:100], np.full(500, np.nan))

@@ -66,6 +66,7 @@ def test_class_weights_do_not_change_the_shares():
     assert imputed.mean() == pytest.approx(y.mean(), abs=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [LogisticRegression(), DecisionTreeClassifier()])
 def test_levels_with_one_row_keep_their_share(estimator):
     y = (expit(3 * X[:1300, 0]) > UNIFORM[:1300]).astype(float)
@@ -85,6 +86,7 @@ def test_a_classifier_without_probabilities_matches_on_its_prediction():
     np.testing.assert_allclose(shares, [0.9, 0.2], atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [Ridge(), LogisticRegression()])
 def test_the_mean_has_at_least_its_posterior_variance(estimator):
     # The mean of a random 37% of the rows varies (1 - 0.37) / 0.37 times as much as it must.

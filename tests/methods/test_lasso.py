@@ -13,6 +13,7 @@ from tests.methods.trees_reference import X, assert_like_r, between_ratio, draws
 NORMAL, BINARY = [LassoNorm, LassoSelectNorm], [LassoLogReg, LassoSelectLogReg]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NORMAL + BINARY)
 def test_agrees_with_r(method):
     ours = draws(method(), "y" if method in NORMAL else "flag", 100)
@@ -20,11 +21,13 @@ def test_agrees_with_r(method):
     assert_like_r(ours, method.name, spread=0.1 if method is LassoNorm else 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NORMAL + BINARY)
 def test_the_mean_has_its_posterior_variance(method):
     assert 0.65 < between_ratio(method(nfolds=3), 120, binary=method in BINARY) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NORMAL)
 def test_with_more_columns_than_rows_intervals_hold_the_truth(method):
     rng = np.random.default_rng(0)

@@ -14,6 +14,7 @@ from tests.methods.trees_reference import X, assert_like_r, draws, target
 Y = target("y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "kappa"), [("midastouch", None), ("midastouch_1", 1)])
 def test_agrees_with_r(key, kappa):
     assert_like_r(draws(MidasTouch(kappa), "y", 1000), key, spread=0.025)
@@ -47,6 +48,7 @@ def test_chances_kappa_and_neff_follow_the_definition(outout):
     np.testing.assert_allclose(shares, weights * closeness / (weights @ closeness), atol=0.012)
 
 
+@pytest.mark.slow
 def test_kappa_zero_is_the_approximate_bayesian_bootstrap():
     means = draws(MidasTouch(kappa=0), "y", 1000).mean(axis=0)
     assert means.var() == pytest.approx(np.nanvar(Y) * (1 / 120 + 1 / 40), rel=0.12)
@@ -79,6 +81,7 @@ def test_bounds_bar_donors():
     assert np.isin(drawn, Y[(Y >= 0) & (Y <= 1)]).all()
 
 
+@pytest.mark.slow
 def test_the_matrix_of_distances_is_never_held_whole():
     x = np.random.default_rng(0).normal(size=(4000, 2))
     fitted = MidasTouch(random_state=0).fit(x, x.sum(axis=1))

@@ -46,6 +46,7 @@ def test_the_offset_is_added_in_the_columns_own_units(offset, expected):
     np.testing.assert_allclose(shift(MNARNorm(offset)), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_draws_agree_with_r():
     small = R["small"]
     base = np.array(small["x"])
@@ -140,6 +141,7 @@ def test_an_offset_on_a_column_left_empty_is_announced():
         ChainedImputer(1, method=method, applies=applies, random_state=0).fit(table)
 
 
+@pytest.mark.slow
 def test_the_random_indicator_method_agrees_with_r():
     x, y = np.array(R["ri"]["x"]), np.array(R["ri"]["y"], dtype=float)
     drawn = stream_draws("ri", x[:, None], y, 150)

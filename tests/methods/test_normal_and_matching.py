@@ -66,6 +66,7 @@ def test_ridge_shrinks_centred_slopes_by_the_closed_form():
     np.testing.assert_allclose(predicted, Y.mean() + slope * (x[:, 0] - x.mean()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [
@@ -88,6 +89,7 @@ def test_draws_follow_the_law_of_r(name, method):
     assert draws.mean(axis=0).std() == pytest.approx(r["between"] * unbias, rel=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [PMM(), PMMBoot(), LRD()], ids=str)
 def test_tied_donors_give_the_posterior_variance_of_a_mean(method):
     rng = np.random.default_rng(0)

@@ -19,6 +19,7 @@ def parabola(b1, b2, n=4000):
     return pd.DataFrame({"effect": effect}), np.where(np.arange(n) < n / 2, dose + 1, np.nan)
 
 
+@pytest.mark.slow
 def test_a_convex_relation_agrees_with_r():
     effect = pd.Series(R["effect"], name="effect")
     drawn = stream_draws(Quadratic("effect"), effect, np.array(R["dose"], dtype=float), 300)

@@ -29,11 +29,13 @@ def test_cart_has_the_very_leaves_of_r(key, settings):
     assert [sorted(set(row)) for row in drawn] == R["cart"][key]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "name"), [("rf", "y"), ("rf_group", "group")])
 def test_rf_agrees_with_r(key, name):
     assert_like_r(draws(RandomForest(proper=False), name, 150), key)
 
 
+@pytest.mark.slow
 @BOTH
 def test_the_bootstrap_gives_the_mean_its_posterior_variance(method):
     small = {"ntree": 3} if method is RandomForest else {}

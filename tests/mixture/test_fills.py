@@ -48,6 +48,7 @@ def test_a_slope_survives_gaps_in_most_rows(seen):
     assert rmse(MixtureImputer().fit_transform(table).y[~kept], expected[~kept]) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 5, 40])
 def test_levels_along_a_line_are_told_apart_and_predict_their_means(count):
     rng = np.random.default_rng(0)
@@ -65,6 +66,7 @@ def test_numeric_codes_can_be_declared_categories():
     assert set(MixtureImputer(categorical_features=["code"]).fit(table).transform(new).code) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(24, 10), (24, 200), (600, 200)], ids=str)
 def test_small_and_wide_tables_beat_the_neighbours(shape):
     rng, (n, p) = np.random.default_rng(0), shape
@@ -75,6 +77,7 @@ def test_small_and_wide_tables_beat_the_neighbours(shape):
     assert rmse(ours, whole[n:]) < rmse(theirs, whole[n:])
 
 
+@pytest.mark.slow
 def test_a_long_table_is_sampled_without_losing_a_rare_column_and_shows_progress(capsys):
     table = normal(400_000, 0.9, "xy")
     table.loc[60:, "y"] = np.nan
@@ -88,6 +91,7 @@ def test_a_long_table_is_sampled_without_losing_a_rare_column_and_shows_progress
     assert "22/22" in shown and "400000/400000" in shown
 
 
+@pytest.mark.slow
 @every_container
 def test_a_table_comes_back_as_it_went_in_and_a_row_is_filled_alone_as_in_a_batch(convert):
     table = mixed(150)
@@ -105,6 +109,7 @@ def test_a_table_comes_back_as_it_went_in_and_a_row_is_filled_alone_as_in_a_batc
     assert [cells(stored.transform(table[i : i + 1]))[0] for i in range(25)] == cells(filled)[:25]
 
 
+@pytest.mark.slow
 def test_not_even_rounding_depends_on_the_batch_when_rows_have_many_gaps():
     X = with_gaps(normal(120, columns=range(70)), 0.45).to_numpy()
     imputer = MixtureImputer().fit(X)

@@ -23,6 +23,7 @@ def pupils(*columns):
     return table.assign(**(scores - scores.mean()) / scores.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["2l.pan", "2l.lmer", "2l.norm"])
 def test_popmis(method):
     table = r_dataset("popmis")[["school", "popular", "sex", "texp"]]
@@ -32,6 +33,7 @@ def test_popmis(method):
     assert_agrees(ours, R["popmis"][method], spread=0.35)
 
 
+@pytest.mark.slow
 def test_brandsma_column_by_column():
     scores = ["lpo", "iqv", "ses"]
     codes = {y: {"sch": -2, "ssi": 1, **{x: 3 for x in scores if x != y}} for y in scores}
@@ -43,6 +45,7 @@ def test_brandsma_column_by_column():
     assert_agrees(ours, R["brandsma"]["chained"], spread=0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "third"), [(PanImpute, "ses"), (JomoImpute, "sex")])
 def test_brandsma_jointly(method, third):
     table = pupils("lpo", "iqv", "ses").assign(sex=r_dataset("brandsma")["sex"].astype("category"))

@@ -17,6 +17,7 @@ def without_schools(table, first):
     return table.assign(w=table["w"].mask(table["school"] >= first))
 
 
+@pytest.mark.slow
 def test_norm_draws_from_the_predictive_t_law_of_the_cluster_means():
     table = without_schools(schools(12, np.arange(2, 14))[0], 11)
     means = table.groupby("school").mean()

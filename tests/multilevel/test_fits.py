@@ -70,6 +70,7 @@ def small_balanced(between):
     return Grouping(np.repeat(np.arange(8), 4), 8), y.reshape(-1, 1), exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("between", [0.0, 1.5])
 def test_short_gibbs_chains_reach_the_exact_posterior(between):
     grouping, y, exact = small_balanced(between)
@@ -79,6 +80,7 @@ def test_short_gibbs_chains_reach_the_exact_posterior(between):
     assert (np.abs(sds.mean(axis=0) - exact) < 3.5 * stats.sem(sds)).all()
 
 
+@pytest.mark.slow
 def test_joint_sampler_reaches_the_exact_posterior():
     grouping, y, exact = small_balanced(1.5)
     ones, rng, sds = np.ones((32, 1)), np.random.default_rng(1), []

@@ -42,6 +42,7 @@ def test_rows_and_clusters_are_imputed_together():
     assert_allclose(np.mean([reml(one).coef for one in tables], 0), reml(complete).coef, atol=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_mixed_kinds_keep_their_relations(clustered):
     numbers, rng = schools(400, 10)[0], np.random.default_rng(3)

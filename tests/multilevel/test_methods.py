@@ -71,6 +71,7 @@ def test_an_exact_fit_and_a_repeated_predictor(build):
     assert imputer.events_["message"].str.contains("Left out the predictors again").any()
 
 
+@pytest.mark.slow
 @every_linear
 def test_more_cluster_level_predictors_than_clusters(build):
     table = schools(10, 20)[0]

@@ -103,6 +103,7 @@ def test_a_slow_column_is_flagged_and_drawn_first(tmp_path):
     assert "Traces of a" in pictures(page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("imputer", "words"),
     [
@@ -124,6 +125,7 @@ def test_a_complete_table_and_a_single_gap(tmp_path):
     assert pictures(page) == ["Traces of 0", "Observed and imputed values of 0"]
 
 
+@pytest.mark.slow
 def test_labels_levels_and_events_stay_text(tmp_path):
     page = write(awkward_imputer(), tmp_path, title=MARKUP)
     assert not re.search("<script|<i>|<b>", page)
@@ -134,6 +136,7 @@ def test_labels_levels_and_events_stay_text(tmp_path):
     assert LEVEL in {words for svg in images for words in ElementTree.fromstring(svg).itertext()}
 
 
+@pytest.mark.slow
 def test_the_file_depends_neither_on_the_time_nor_on_the_users_style(tmp_path):
     imputer = fit(with_gaps(normal(30), columns="y"))
     first = write(imputer, tmp_path)
@@ -166,6 +169,7 @@ def test_bad_input_is_named(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.external
 def test_a_browser_shows_it(tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
@@ -197,6 +201,7 @@ def test_a_browser_shows_it(tmp_path):
     assert (found["border"], found["overflow"]) == ("4px", 0)
 
 
+@pytest.mark.slow
 def test_the_demo_pools_a_regression_and_writes_the_report(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["demo.py"])
@@ -208,6 +213,7 @@ def test_the_demo_pools_a_regression_and_writes_the_report(tmp_path, monkeypatch
     assert "no sign of trouble" in verdict((tmp_path / "demo-report.html").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_findings_of_the_run_are_shown(tmp_path):
     with pytest.warns(ImputationWarning, match="not mixed"):
         imputer = ChainedImputer(2, random_state=0).fit(slow_table(60, 3000))

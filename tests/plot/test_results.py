@@ -30,6 +30,7 @@ def test_chosen_times_are_points():
         plot.survival(tables()[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "scale", "null"),
     [
@@ -57,6 +58,7 @@ def test_forest_of_a_summary(make, scale, null):
         plot.forest(table, exponentiate=True)
 
 
+@pytest.mark.slow
 def test_the_example_of_a_paper(tmp_path, monkeypatch, capsys):
     lifelines()
     monkeypatch.setattr(sys, "argv", ["paper.py", str(tmp_path / "curves.png")])

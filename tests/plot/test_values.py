@@ -140,6 +140,7 @@ def test_a_numeric_condition_is_cut_at_its_quartiles():
         assert_array_equal(ax.lines[0].get_ydata(), part.y.dropna())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", COMPARISONS)
 def test_groups_without_rows_leave_empty_panels(draw):
     table = pd.DataFrame({"a": list("ppqq"), "b": list("rrss"), "y": [1, 2, 3, np.nan]})
@@ -216,6 +217,7 @@ def test_labels_are_text_and_long_ones_stay_distinct():
         assert any(r"\$a_\$" in words for words in texts(render(drawn.figure)))
 
 
+@pytest.mark.slow
 def test_fifty_panels_do_not_overlap():
     full = normal(30, 0.5, [f"{'a long question ' * 5}{j}" for j in range(50)])
     figure = render(plot.distribution(given(with_gaps(full, 0.4), full)))

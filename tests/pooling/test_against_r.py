@@ -79,6 +79,7 @@ def test_lifelines_cox():
     assert_tested(d2(large, small, use="likelihood"), R["joint"]["cox"]["d2_likelihood"], 1e-5)
 
 
+@pytest.mark.slow
 def test_mixed_model():
     # statsmodels inverts the information of all parameters, lme4 that of the fixed effects.
     table, expected = pool(fits("reml")).summary().loc[TERMS], R["pool"]["mixed"]
@@ -120,6 +121,7 @@ MODELS = {"linear": "linear", "gaussian": "linear", "logistic": "logistic", "log
 MODELS |= {"poisson": "poisson", "cox": "cox"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "test"), [(m, t) for m in MODELS for t in TESTS if t in R["joint"][MODELS[m]]]
 )

@@ -56,6 +56,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_statsmodels_families(name):
     fit, dfcom = FAMILIES[name]

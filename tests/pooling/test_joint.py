@@ -93,6 +93,7 @@ LIKELIHOODS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_identical_tables_give_the_ordinary_likelihood_ratio(name):
     large, small = (LIKELIHOODS[name](right, tables()[0]) for right in ("x + z", "x"))
@@ -121,6 +122,7 @@ def test_d3_matches_terms_by_name():
     assert d3(shuffled).statistic == pytest.approx(d3(fits("linear")).statistic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", [d1, d2, d3])
 @pytest.mark.parametrize(
     ("null", "message"),

@@ -20,6 +20,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("model", ["linear", "logistic", "cox", "multinomial"])
 def test_another_coding_gives_the_same_test(model, case):
@@ -64,6 +65,7 @@ def test_a_far_origin_hides_no_difference():
         d1(fits("linear", "x + z"), small)
 
 
+@pytest.mark.slow
 @with_lifelines
 def test_without_a_design_the_order_of_an_interaction_is_still_free():
     def fit(right):

@@ -34,6 +34,7 @@ FAILURES = {
 
 
 # The checks use tiny tables whose classes are separable.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skmice.exceptions.ImputationWarning")
 @parametrize_with_checks(
     [PoolingRegressor(), PoolingClassifier()], expected_failed_checks=lambda _: FAILURES

@@ -41,6 +41,7 @@ def means(table):
     return dict(table.mean()), dict(table.sem() ** 2), len(table) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imputer", [ChainedImputer(method="norm", max_iter=1), AregImputer()])
 def test_streams_are_added_until_the_precision_is_reached(imputer):
     X, seen = simulated()[0], []

@@ -83,6 +83,7 @@ def test_clusters_named_by_a_column_are_no_predictor():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "right", ["x * g", "x + I(x ** 2)", "0 + g + x", "0 + x", "1", "np.exp(x):z"]
 )

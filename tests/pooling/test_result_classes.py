@@ -139,6 +139,7 @@ STATSMODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATSMODELS)
 def test_statsmodels(name):
     make, dfcom = STATSMODELS[name]
@@ -227,6 +228,7 @@ LIFELINES = {
 }
 
 
+@pytest.mark.slow
 @with_lifelines
 @pytest.mark.parametrize("name", LIFELINES)
 @pytest.mark.filterwarnings("ignore:Approximating using `predict_survival_function`")

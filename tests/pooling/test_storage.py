@@ -25,6 +25,7 @@ def reopened(value):
     return PublicOnly(io.BytesIO(pickle.dumps(value))).load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula", [None, "y ~ bs(x, df=4) + scale(z) * g", "y ~ cr(x, df=3) + C(g) + poly(z, 2)"]
 )

@@ -195,6 +195,7 @@ def test_flags_overrule_labels(survey):
         assert values(mood) == ["low", None, "fair", None, None]
 
 
+@pytest.mark.external
 def test_files_that_haven_writes(tmp_path):
     code = """
     library(haven); setwd(commandArgs(TRUE)[1])

@@ -55,6 +55,7 @@ def test_every_stata_gap_in_every_storage_type(storage, version, tmp_path):
     assert data.codebook["missing_cells"] == {"age": {2: "a", 5: "z"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("display", "number", "expected"),
     [
@@ -96,6 +97,7 @@ def test_stata_periods_are_those_of_pandas_and_draws_fall_in_them(tmp_path):
     pd.testing.assert_frame_equal(found[list(formats)][:220], frame)
 
 
+@pytest.mark.external
 def test_labels_of_letters_and_long_text_reach_haven_and_pandas(tmp_path):
     code = """
     library(haven); setwd(commandArgs(TRUE)[1])
@@ -132,6 +134,7 @@ def test_names_and_labels_that_only_stata_allows_come_back(tmp_path):
     assert meta.column_names_to_labels["x"] == "é" * 80
 
 
+@pytest.mark.external
 @needs_pspp
 def test_text_codes_that_no_row_has(tmp_path):
     syntax = """
@@ -181,6 +184,7 @@ VARIABLE LEVEL low (ORDINAL).
 """
 
 
+@pytest.mark.external
 @needs_pspp
 @pytest.mark.parametrize(
     "save",
@@ -208,6 +212,7 @@ def test_files_that_pspp_writes(save, tmp_path):
         assert frame["text"][0] == "a" + "n" * 799 + "z"
 
 
+@pytest.mark.external
 @needs_pspp
 def test_an_spss_file_comes_back_whole(tmp_path):
     pspp(tmp_path, f"{SURVEY}SAVE OUTFILE='a.sav'.")
@@ -235,6 +240,7 @@ def test_an_spss_file_comes_back_whole(tmp_path):
     assert run_r(code, tmp_path / "b.sav", packages=["haven"]) == "1 1 2 1 1 1 0 801"
 
 
+@pytest.mark.external
 @needs_pspp
 def test_every_spss_time_format(tmp_path):
     lines = ["DATA LIST NOTABLE LIST /x *.\nBEGIN DATA\n1\n2\nEND DATA."]
@@ -253,6 +259,7 @@ def test_every_spss_time_format(tmp_path):
     assert list(meta.original_variable_types.values())[2:] == list(SPSS_TIMES)
 
 
+@pytest.mark.external
 def test_times_that_haven_writes(tmp_path):
     code = """
     library(haven); setwd(commandArgs(TRUE)[1])

@@ -82,6 +82,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
 def test_same_table_and_nothing_to_say(read, content):
     assert read(content) == (EXPECTED, "")
@@ -318,6 +319,7 @@ def test_line_numbers_count_the_lines_of_a_cell(read):
         read('a,b\n"one\ntwo\r\nthree",1\nc,2\nd,x\n')
 
 
+@pytest.mark.slow
 def test_arrow_and_the_csv_module_split_alike(tmp_path, monkeypatch):
     r, path = random.Random(0), tmp_path / "a.csv"
     pieces = [

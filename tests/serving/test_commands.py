@@ -53,6 +53,7 @@ def lines(name):
     return Path(name).read_text().splitlines()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "source", "target"),
     [
@@ -156,6 +157,7 @@ def test_a_file_of_no_rows_gives_its_header(skmice, suffix):
     assert read(f"out.{suffix}").shape == (0, 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_memory_does_not_grow_with_the_file(skmice, monkeypatch, suffix):
     monkeypatch.setattr(_reading, "PART_CELLS", 3000)
@@ -171,6 +173,7 @@ def test_memory_does_not_grow_with_the_file(skmice, monkeypatch, suffix):
     assert peaks[2] < 1.3 * peaks[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -10,6 +10,7 @@ import pytest
 from skmice.datasets import load_penguins
 
 
+@pytest.mark.slow
 def test_the_service_predicts_the_mass_of_like_penguins():
     script = Path(__file__).parents[2] / "examples" / "serving.py"
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)

@@ -39,6 +39,7 @@ def again(tmp_path):
     return round_trip
 
 
+@pytest.mark.slow
 def test_every_estimator_and_method_answers_as_before(again):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)  # the tables are tiny
@@ -65,6 +66,7 @@ def test_a_file_names_no_private_module(tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imputer", fillers(), ids=name_of)
 @pytest.mark.parametrize("container", ["pandas", "polars", "pyarrow"])
 def test_every_kind_of_level_needs_only_the_list(imputer, container):
@@ -94,6 +96,7 @@ def test_settings_of_every_shape_survive_and_refit_alike(again, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -114,6 +117,7 @@ class Own(PMM):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [

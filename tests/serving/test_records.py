@@ -58,6 +58,7 @@ def fitted(request):
     return clone(request.param).fit(TABLE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["objects", "json", "text", "shuffled without gaps"])
 def test_a_record_gets_the_fill_of_its_row(fitted, form):
     given = TABLE.to_dict("records") if form == "objects" else records_of(TABLE)
@@ -72,6 +73,7 @@ def test_a_record_gets_the_fill_of_its_row(fitted, form):
     assert pickle.dumps(given) == before
 
 
+@pytest.mark.slow
 @every_imputer
 @pytest.mark.parametrize("container", ["arrow-backed", "polars", "pyarrow"])
 def test_the_container_of_fit_does_not_matter(imputer, container):
@@ -147,6 +149,7 @@ def test_an_identifier_and_a_huge_integer_keep_every_digit(imputer):
     assert imputer.transform_records({"id": "q", "big": str(2**60 + 1)})["big"] == 2**60 + 1
 
 
+@pytest.mark.slow
 def test_threads_may_share_an_imputer_from_its_first_call(fitted):
     given, fresh = records_of(TABLE[:24]), pickle.loads(pickle.dumps(fitted))
     with ThreadPoolExecutor(6) as pool:

@@ -32,6 +32,7 @@ def test_every_format_has_its_stored_models():
         assert f"format-{version}-chained" in STORED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_estimator_gives_the_answers_that_it_gave_when_it_was_stored(name):
     stored, columns, expected = STORED[name]
@@ -41,6 +42,7 @@ def test_a_stored_estimator_gives_the_answers_that_it_gave_when_it_was_stored(na
         assert found[key] == [[near(value) for value in row] for row in rows]
 
 
+@pytest.mark.slow
 def test_pickle_and_joblib_files_serve_alike_in_a_fresh_process(tmp_path):
     imputer = ChainedImputer(2, method={"y": "cart"}, random_state=0).fit(TABLE)
     (tmp_path / "a").write_bytes(pickle.dumps((imputer, TABLE)))

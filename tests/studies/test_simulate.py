@@ -37,6 +37,7 @@ def keep(table, rng):
     return table
 
 
+@pytest.mark.slow
 def test_measures_of_a_t_interval_match_their_closed_forms():
     n, count, shift = 5, 2000, 0.3
     result = run(
@@ -64,6 +65,7 @@ def test_measures_of_a_t_interval_match_their_closed_forms():
     assert found["percent_bias"] == pytest.approx(100 * found["bias"] / (1 - shift))
 
 
+@pytest.mark.slow
 def test_resampling_a_table_exposes_norm_predict_and_listwise_deletion():
     imputers = {name: ChainedImputer(method=name, max_iter=1) for name in ("norm", "norm.predict")}
     summary = run(
@@ -108,6 +110,7 @@ def test_polars_tables():
     pd.testing.assert_frame_equal(*(result.summary() for result in results))
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_rivals_nor_the_count():
     imputer = ChainedImputer(m=2, max_iter=1, method="norm")
     params = {"population": lambda rng: rng.normal(size=(20, 2)), "analysis": lambda X: mean(X)}

@@ -29,6 +29,7 @@ def skmice(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["out.skmice", "out.csv"])
 def test_the_commands_give_the_librarys_answers(skmice, file):
     assert skmice("inspect", "in.csv", *FLAGS).out.count(" design ") == 3

@@ -75,8 +75,10 @@ def sides(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
         )
     except Exception as error:
         reason = str(error).splitlines()[0]
-        for name in (x for x in names if not x.isidentifier() or keyword.iskeyword(x)):
-            if name in re.sub(QUOTED, "", code) and not name.isdigit():
+        for name in names:
+            if keyword.iskeyword(name) and re.search(rf"\b{name}\b", code):
+                reason += f" In a call, write Q({name!r}) for the column {name!r}."
+            elif re.search(r"\w\W", name) and name in re.sub(QUOTED, "", code):
                 reason += f" Put the column {name!r} in backticks: `{name}`."
         if "|" in text:
             reason += (

@@ -46,9 +46,9 @@ def draw_normal(
     if context.lower is not None:
         low, high = ((x - mean) / sd for x in limits_on_scale(model, *bounds))
     if "heaps" in model:  # the outcome cannot tell the scores of one heap apart
-        within = ((x - mean) / sd for x in limits_on_scale(model, current, current))
+        first, last = ((x - mean) / sd for x in limits_on_scale(model, current, current))
         heaped = (current <= model["heaps"][0]) | (current >= model["heaps"][1])
-        z = np.where(heaped, truncated_normal(0 * z, 1.0, *within, context.uniform()), z)
+        z = np.where(heaped, truncated_normal(0 * z, 1.0, first, last, context.uniform()), z)
 
     def tilt(candidates: Array) -> Array:
         scores = mean + sd * candidates

@@ -121,7 +121,7 @@ def cox(**more):
         ("y ~ x + agee", {"age": 1}, {}, "unknown column 'agee'.*'age'"),
         ("y ~ I(agee**2) + x", {}, {}, "agee"),
         ("np.log(y) ~ x", {}, {}, "left side.*a column of its own"),
-        ("y ~ I(x + lambda)", {"lambda": 1}, {}, "backticks: `lambda`"),
+        ("y ~ I(x + lambda)", {"lambda": 1}, {}, r"write Q\('lambda'\)"),
         ("y ~ x + body mass", {"body mass": 1}, {}, "backticks: `body mass`"),
         ("Surv(t, dead) ~ x", {}, {}, "For Surv.*event"),
         ("y ~ ns(x, 3) + factor(g)", {}, {}, r"write C\(x\).*write cr\(x"),
@@ -165,6 +165,13 @@ def test_a_column_with_a_dot_in_its_name_may_stand_in_a_call():
     dotted.fit(table.rename(columns={"x": "meal.cal"}))
     expected = imputer("y ~ I(x**2) + bs(x, df=3)").fit(table).imputations_[0].x
     assert dotted.imputations_[0]["meal.cal"].tolist() == expected.tolist()
+
+
+def test_a_column_that_is_named_like_a_keyword_may_stand_in_a_call():
+    table = study()[["x", "y"]]
+    found = imputer("y ~ lambda + I(Q('lambda')**2)").fit(table.rename(columns={"x": "lambda"}))
+    expected = imputer("y ~ x + I(x**2)").fit(table)
+    assert pool(found).estimate == pytest.approx(pool(expected).estimate)
 
 
 def test_auto_named_for_a_covariate_gives_its_usual_model():

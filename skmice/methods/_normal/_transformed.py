@@ -1,5 +1,7 @@
 """Normal regression on a scale that is learned with it."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csc_array
@@ -60,7 +62,7 @@ class TransformedNorm(NormalMethod):
         heaps = _heaps(given[~np.isnan(given)])
         y = (np.clip(values, *heaps) - target.center) / target.scale
         heaped, inputs = np.isfinite(heaps).any(), view.task.inputs[factor.kept]
-        exact = (values > heaps[0]) & (values < heaps[1]) if heaped else slice(None)
+        exact: Any = (values > heaps[0]) & (values < heaps[1]) if heaped else slice(None)
         knots = _knots(y[exact], y.min(), y.max())
         squares, products, counts = _sums(y[exact], knots, view.matrix, view.rows[exact])
         squares, products = (

@@ -13,7 +13,9 @@ from skmice._engine._visit._conditions import compute
 from skmice._engine._visit._drawing import draw_step
 from skmice._engine._visit._fitting import fit_step
 from skmice._engine._visit._state import StreamState, Training, serving_state
+from skmice._numerics._multilevel._grouping import Grouping
 from skmice._numerics._noise import KeyedNoise, mix, salted
+from skmice._protocol._base import traits_of
 from skmice._table import Encoded
 from skmice._utils._types import Array
 
@@ -67,11 +69,29 @@ class _Drawer:
         _copy_fills(self.trained, values, rows)
         if job.rows is not None:
             rows = np.setdiff1d(np.arange(len(values)), job.rows)
-            state = self._state(job.data.take(rows), rows)
+            self._share_within_clusters(values, job.rows, rows)
+            state = self._state(Encoded(values, job.data.foreign).take(rows), rows)
             init = None if job.init is None else job.init[rows]
             replay(state, self.steps, self.models, self.keys[rows], self.salt, start, init)
             _copy_fills(state, values, rows)
         return values
+
+    def _share_within_clusters(self, values: Array, learned: Array, ignored: Array) -> None:
+        """Give ignored rows the value that a column of their cluster has in its other rows."""
+        plan = self.job.plan
+        for _, step in self.plain:
+            j, cluster = step.task.targets[0], step.task.cluster
+            shared = step.method is not None and traits_of(step.method).one_per_cluster
+            if (
+                cluster is None
+                or not shared
+                or (j in plan.constraints and plan.constraints[j].applies)
+            ):
+                continue
+            ids, size = values[:, cluster], len(plan.columns[cluster].levels)
+            own = Grouping(ids[learned].astype(np.intp), size).extremes(values[learned, j])[0]
+            rows = ignored[self.job.data.missing()[ignored, j] & ~np.isnan(ids[ignored])]
+            values[rows, j] = own[ids[rows].astype(np.intp)]
 
     def _redraw(
         self, values: Array, cells: Array, i: int, step: Step, fitted: Fitted | None

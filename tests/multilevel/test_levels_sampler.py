@@ -7,6 +7,7 @@ from scipy.special import expit
 from benchmarks.design_coverage import nested_fit
 from skmice._numerics._multilevel._levels import (
     Levels,
+    _SplitColumns,
     draw_given,
     find_paths,
     polya_gamma,
@@ -46,6 +47,19 @@ def test_effects_have_the_law_that_dense_algebra_gives(name, paths):
     drawn = np.hstack([own.reshape(copies, -1) for own in drawn])
     np.testing.assert_allclose(drawn.mean(axis=0), covariance @ Z.T @ y / 4, atol=0.03)
     np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.025)
+
+
+@pytest.mark.parametrize("varying", [[], [1], [0, 2]])
+def test_columns_held_by_cell_give_the_sums_of_the_whole_matrix(varying):
+    rng = np.random.default_rng(0)
+    ids = layout("crossed", rng)
+    cells = Levels(ids, [12, 4], find_paths(ids)).cells
+    X, weights = rng.normal(size=(cells.size, 4))[cells.index], rng.random(60)
+    X[:, varying] = rng.normal(size=(60, len(varying)))
+    split, weighted = _SplitColumns(cells, X), X * weights[:, None]
+    np.testing.assert_allclose(split.sums(weights)[1], cells.sum(weighted))
+    np.testing.assert_allclose(split.sums(weights)[2], X.T @ weighted)
+    np.testing.assert_allclose(split.linear(np.ones(4), np.ones(cells.size)), X.sum(axis=1) + 1)
 
 
 @pytest.mark.parametrize("eta", [0.0, 1.0, -6.0])

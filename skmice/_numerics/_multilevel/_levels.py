@@ -191,14 +191,38 @@ def sample_logistic(
     See Polson, Scott and Windle (2013). ``penalty`` is each coefficient's prior precision.
     """
     chain, cells, share = _Chain(levels, penalty, rng), levels.cells, (y.sum() + 0.5) / (len(y) + 1)
-    eta, weighted = np.full(len(y), math.log(share / (1 - share))), np.column_stack([X, y - 0.5])
+    eta, split = np.full(len(y), math.log(share / (1 - share))), _SplitColumns(cells, X)
+    # The working outcome is (y - 0.5) / weight, so its weighted sums never change.
+    by_cell, by_column = cells.sum(y - 0.5), (y - 0.5) @ X
+    ww = np.zeros((len(chain.mix), len(chain.mix)))  # its last row is not read
     for _ in range(sweeps):
-        weights = polya_gamma(eta, rng)
-        np.multiply(X, weights[:, None], out=weighted[:, :-1])
-        ww = np.vstack([X.T @ weighted, np.zeros(weighted.shape[1])])  # its last row is not read
-        chain.sweep(cells.sum(weights), cells.sum(weighted), ww)
-        eta = levels.total(chain.effects)[cells.index] - X @ chain.mix[:-1]
+        n, s, cross = split.sums(polya_gamma(eta, rng))
+        ww[:-1] = np.column_stack([cross, by_column])
+        chain.sweep(n, np.column_stack([s, by_cell]), ww)
+        eta = split.linear(-chain.mix[:-1], levels.total(chain.effects))
     return chain.result(1.0)
+
+
+class _SplitColumns:
+    """A matrix whose columns are held by cell where they are constant there, as means are."""
+
+    def __init__(self, cells: Grouping, X: Array) -> None:
+        self.cells, self.upper = cells, X[np.unique(cells.index, return_index=True)[1]]
+        self.varying = np.flatnonzero((self.upper[cells.index] != X).any(axis=0))
+        self.lower, self.upper[:, self.varying] = np.ascontiguousarray(X[:, self.varying]), 0.0
+
+    def sums(self, weights: Array) -> tuple[Array, Array, Array]:
+        """Return each cell's weight and weighted sums, and the weighted cross-product."""
+        n, weighted = self.cells.sum(weights), self.lower * weights[:, None]
+        s = self.upper * n[:, None]
+        s[:, self.varying] = self.cells.sum(weighted)
+        cross = self.upper.T @ s
+        cross[self.varying] = cross[:, self.varying].T
+        cross[np.ix_(self.varying, self.varying)] = self.lower.T @ weighted
+        return n, s, cross
+
+    def linear(self, coef: Array, by_cell: Array) -> Array:
+        return (self.upper @ coef + by_cell)[self.cells.index] + self.lower @ coef[self.varying]
 
 
 def _mean_weight(eta: Array) -> Array:

@@ -33,7 +33,7 @@ def run(args: Namespace) -> None:
     frame = data.frame
     table = with_limits(modelled_part(frame, args), data)
     setup = build_imputer(table, args).get_setup(table)
-    gaps, predictors = frame.isna(), setup.predictor_matrix.ne(0).sum(axis=1)
+    gaps, predictors = frame.isna(), setup.predictor_matrix.gt(0).sum(axis=1)
     rows = []
     for name, series in frame.items():
         kind = setup.kinds.get(name, "excluded")

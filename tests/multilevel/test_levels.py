@@ -162,6 +162,16 @@ def test_distinct_ids_need_no_order_or_declaration():
     pd.testing.assert_frame_equal(again.imputations_[0], one.imputations_[0])
 
 
+@pytest.mark.parametrize("settings", [{}, {"cluster": "school"}])
+def test_ignored_rows_share_the_value_drawn_for_their_cluster(settings):
+    table = pupils(20, columns="funds" if settings else "funds teacher")[1]
+    ignore = (table.index % 3 == 0) | (table.school == 19)
+    done = imputer(1, **settings).fit(table, ignore=ignore).imputations_[0]
+    assert done.notna().all().all()
+    assert done.groupby("school").funds.nunique().max() == 1
+    assert done.drop(columns="x").groupby(["school", "class"]).nunique().max().max() == 1
+
+
 def test_rules_read_the_users_own_ids():
     table = pupils(12)[1].rename(columns={"class": "room"}).assign(twice=np.nan)
     done = imputer(cluster="school/room", method={"twice": "~ 2 * room"}).fit(table).imputations_[0]
@@ -208,7 +218,9 @@ def test_the_command_line_takes_several_clusters(tmp_path, capsys, flags):
     table, file = pupils(12)[1].round(3), str(tmp_path / "in.csv")
     table.assign(room=np.arange(288) // PUPILS).to_csv(file, index=False)
     assert main(["inspect", file, "--cluster", *flags]) == 0
-    assert capsys.readouterr().out.count(" cluster ") == 2
+    shown = capsys.readouterr().out
+    assert shown.count(" cluster ") == 2
+    assert "2l.pmm, 2 predictors" in shown
 
 
 @pytest.mark.parametrize(
@@ -217,7 +229,7 @@ def test_the_command_line_takes_several_clusters(tmp_path, capsys, flags):
         ({"cluster": "school/clas"}, "Did you mean 'class'"),
         ({"cluster": "school/school"}, "'school' within itself"),
         ({"cluster": {"class": "school"}}, "a column or a list"),
-        ({"cluster": "half/school"}, "observed in 2 of the clusters in 'half'"),
+        ({"cluster": "half/school"}, "2 of the clusters in 'half'.*Move 'half' from cluster"),
         ({"by": "school"}, "'school' is named by design or by"),
         ({"method": {"y": "panImpute"}}, "takes one cluster column"),
         ({"method": {"y": "2lonly.pmm"}}, "varies within cluster [0-3] of 'class'"),

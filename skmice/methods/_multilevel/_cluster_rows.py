@@ -67,18 +67,21 @@ def require_clusters(context: FitContext, y: Array, label: object, random_terms:
     view = view_of(context)
     for j in view.task.clusters:
         held = np.count_nonzero(np.bincount(view.cluster_codes(j)[~np.isnan(y)]))
-        _require_held(int(held), label, view.columns[j].label, random_terms)
-        random_terms = 1  # only the finest level has slopes
-
-
-def _require_held(held: int, label: object, cluster: object, random_terms: int) -> None:
-    needed = 2 * random_terms + 1
-    if held < needed:
+        outer, name = j in view.task.outer, view.columns[j].label
+        needed = 3 if outer else 2 * random_terms + 1  # only the finest level has slopes
+        if held >= needed:
+            continue
         fewer = "Use fewer random slopes, or give" if random_terms > 1 else "Give"
+        remedy = (
+            f"Move {name!r} from cluster to categorical_features. If other ids start again within "
+            "it, make them distinct first."
+            if outer
+            else f"{fewer} it the method 'pmm', or '' to leave it unfilled. If the clusters are "
+            "few, list them in categorical_features instead."
+        )
         raise ValueError(
-            f"Column {label!r} is observed in {held} of the clusters in {cluster!r}, "
-            f"but its model needs {needed}. {fewer} it the method 'pmm', or '' to leave it "
-            "unfilled. If the clusters are few, list them in categorical_features instead."
+            f"Column {label!r} is observed in {held} of the clusters in {name!r}, "
+            f"but its model needs {needed}. {remedy}"
         )
 
 

@@ -216,3 +216,18 @@ def test_bad_settings_and_kinds_are_refused():
         ChainedImputer(method={"c": "polr"}).fit(table)
     with pytest.raises(ValueError, match=r"'logreg' cannot impute column 'x'.*pmm"):
         ChainedImputer(method={"x": "logreg"}).fit(table)
+
+
+@pytest.mark.parametrize("period", [12, 1500])
+def test_polyreg_fits_a_large_table_whose_groups_recur_in_turn_or_are_rare(period):
+    """An even sample of the rows, which guides the first steps, can miss such a group."""
+    rng, n = np.random.default_rng(0), 48_000
+    X = np.column_stack([np.arange(n) % period == 1, rng.normal(size=n)])
+    scores = X @ [[0, 2, -1, 1], [0, 1, -1, 0]]
+    y = np.argmax(scores + rng.gumbel(size=(n, 4)), axis=1)
+    drawn = (
+        PolyReg(proper=False, random_state=0)
+        .fit(X, y)
+        .transform(np.tile(X[X[:, 0] == 1], (period // 4 + 1, 1)))
+    )
+    assert np.mean(drawn == 1) == pytest.approx(np.mean(y[X[:, 0] == 1] == 1), abs=0.02)

@@ -101,3 +101,14 @@ def test_bad_input():
         PoolingClassifier().fit(X, y > 99)
     with pytest.raises(ValueError, match="continuous"):
         PoolingClassifier().fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore:X had no gaps")
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_large_table_gets_its_errors_from_every_row(weighted):
+    rng, n = np.random.default_rng(0), 12_000
+    table = pd.DataFrame({"x": rng.lognormal(size=n), "y": rng.integers(3, size=n)})
+    model = PoolingClassifier(imputer=ChainedImputer(2, max_iter=0), formula="y ~ x")
+    model.fit(table, sample_weight=np.ones(n) if weighted else None)
+    fit = smf.mnlogit("y ~ x", table).fit(disp=0, cov_type="HC0" if weighted else "nonrobust")
+    assert_allclose(model.summary()["std_error"], np.ravel(fit.bse.T), rtol=1e-4)

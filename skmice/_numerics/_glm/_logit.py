@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skmice._numerics._glm._newton import Likelihood, Solver, chunks, total, weighted_cross
 from skmice._utils._types import Array
@@ -10,9 +11,11 @@ from skmice._utils._types import Array
 _LARGEST_EXPONENT = 80.0  # still finite in single precision
 # With more parameters, the multinomial information costs more than conjugate gradients.
 DIRECT_LIMIT = 300
-# The information only guides the search, so its first few uses make do with a sample of the
+# The information only guides the search, so its first few steps make do with a sample of the
 # cases: at least this many, and this many per parameter.
 _ROUGH_USES, _ROUGH_CASES, _ROUGH_CASES_EACH = 4, 3000, 20
+# A smaller pivot, as a share of its diagonal entry, may be rounding error.
+_ROUGH_PIVOT = 1e-4
 
 
 def _softplus(u: Array) -> tuple[Array, Array, Array]:
@@ -148,12 +151,9 @@ class Multinomial(Likelihood):
             sums += residuals[:, part] @ self.Xt[:, part].T
         return sums.ravel()
 
-    def information(self) -> Array:
+    def information(self, stride: int = 1) -> Array:
         k, q = len(self.counts) - 1, len(self.Xt)
         matrix, own = np.zeros((k * q, k * q)), np.zeros((k * q, q))
-        self._uses += 1
-        enough = max(_ROUGH_CASES, _ROUGH_CASES_EACH * k * q)
-        stride = max(self.Xt.shape[1] // enough, 1) if self._uses <= _ROUGH_USES else 1
         Xt, shares = self.Xt[:, ::stride], self._shares[:, ::stride]
         roots = np.sqrt(stride * self.weights[::stride])
         for part in chunks(Xt, k):
@@ -166,9 +166,23 @@ class Multinomial(Likelihood):
         return matrix
 
     def solver(self) -> Solver:
-        if (len(self.counts) - 1) * len(self.Xt) <= DIRECT_LIMIT or len(self.counts) == 2:
-            return super().solver()
-        return self._iterative_solver()
+        size = (len(self.counts) - 1) * len(self.Xt)
+        if size > DIRECT_LIMIT and len(self.counts) > 2:
+            return self._iterative_solver()
+        return self._rough_solver(size) or super().solver()
+
+    def _rough_solver(self, size: int) -> Solver | None:
+        """Use a sample of the cases, unless it has missed a group of them, such as a rare level."""
+        self._uses += 1
+        stride = self.Xt.shape[1] // max(_ROUGH_CASES, _ROUGH_CASES_EACH * size)
+        if stride < 2 or self._uses > _ROUGH_USES:
+            return None
+        matrix = self.information(stride)
+        lower, failed = lapack.dpotrf(matrix.T, lower=1)
+        if failed or (lower.diagonal() ** 2 < _ROUGH_PIVOT * matrix.diagonal()).any():
+            self._uses = _ROUGH_USES
+            return None
+        return lambda gradient: lapack.dpotrs(lower, gradient, lower=1)[0]
 
     def _iterative_solver(self) -> Solver:
         """Use conjugate gradients, guided by each level's own block of the information."""

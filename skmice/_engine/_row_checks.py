@@ -53,5 +53,6 @@ def stale_message(count: int) -> str:
     """Explain why recorded cells change."""
     return (
         f"It has a value in {count} rows that lack one of its inputs, as when a sum skips gaps, "
-        "so it is computed anew there. Blank it in those rows to confirm that."
+        "so it is computed anew there. Blank it in those rows to confirm that; or, if it was "
+        "measured, give it no passive method, and it will inform its inputs."
     )

@@ -26,7 +26,10 @@ def read_constraints(
         found[j].bounds = _read_bounds(pair, j, schema, filled)
     for j, function in by_column(settings.post, schema.labels, "post").items():
         if not callable(function):
-            raise ValueError(f"post[{schema.labels[j]!r}] must be a function; got {function!r}.")
+            raise ValueError(
+                f"post[{schema.labels[j]!r}] must be a function of the column's fresh draws, "
+                f"such as np.round; got {function!r}."
+            )
         found[j].post, found[j].post_reads_table = function, _takes_two(function)
     for j, entry in by_column(settings.applies, schema.labels, "applies").items():
         _read_applies(entry, j, schema.columns[j], found, sample())

@@ -173,7 +173,7 @@ def _read(data: bytes, trusted: Iterable[str | type], refusal: str) -> Any:
         raise ValueError(
             f"{refusal}, since it holds {', '.join(foreign)}, and a model file runs no code of "
             "its own. Use an expression such as '~ a / b' or a built-in method in place of a "
-            "function, or name the types that you know in trusted=."
+            f"function. If you know these types, save and load with trusted={foreign}."
         )
     check_expressions(model, refusal)
     return model

@@ -18,6 +18,7 @@ from scipy.special import expit
 from statsmodels.regression.linear_model import OLS
 
 from skmice import ChainedImputer, SurveyDesign, pool, studies, summaries
+from skmice.exceptions import ImputationWarning
 from skmice.pooling import pool_scalar
 
 M, BOOTSTRAP_SAMPLES = 10, 50
@@ -146,11 +147,10 @@ STUDIES = {study.__name__: study for study in (weights, psus, trial, bootstrap, 
 
 
 def one_sample(name: str, seed: int) -> list[dict[str, Any]]:
-    with warnings.catch_warnings(record=True) as told:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(action="ignore", category=ImputationWarning):
         found = STUDIES[name](np.random.default_rng([list(STUDIES).index(name), seed]))
     return [
-        {"study": name, "analysis": key, "truth": truth, "warned": bool(told), **row}
+        {"study": name, "analysis": key, "truth": truth, **row}
         for key, (truth, row) in found.items()
     ]
 
@@ -166,7 +166,6 @@ def summarised(rows: pd.DataFrame) -> pd.DataFrame:
             "true SE": ("estimate", "std"),
             "mean SE": ("std_error", "mean"),
             "coverage": ("covered", "mean"),
-            "warned": ("warned", "mean"),
         }
     )
 

@@ -141,6 +141,7 @@ def test_a_tiny_residual_survives_single_precision():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:.*It is never observed in")
 def test_single_precision_still_finds_constant_and_dependent_predictors(seed):
     df = normal(70_000, seed=seed)
     gaps = df.z > 0.2 + seed / 10

@@ -19,11 +19,10 @@ from scipy.spatial.distance import cdist
 from benchmarks.populations.tables import POPULATIONS, Population
 from benchmarks.validity.analyses import Columns, as_columns
 from benchmarks.validity.r_imputer import RSession
+from benchmarks.validity.tables import RESULTS, write_tables
 from skmice import ChainedImputer
 from skmice._utils._types import Array
 from skmice.studies import simulate
-
-RESULTS = Path(__file__).parents[1] / "results"
 
 
 def _ours(population: Population, name: str, m: int = 5) -> ChainedImputer:
@@ -80,7 +79,11 @@ def _impute(
         from miceforest import ImputationKernel
 
         for seed, table in enumerate(tables):
-            kernel = ImputationKernel(table, random_state=seed)
+            # Its default matching fails on a category with a rare level.
+            matching = {
+                x: "fast" if table[x].dtype == "category" else "normal" for x in population.gaps
+            }
+            kernel = ImputationKernel(table, mean_match_strategy=matching, random_state=seed)
             kernel.mice(5, num_threads=1)
             yield kernel.complete_data()
     else:
@@ -104,8 +107,8 @@ def distance(table: str, imputer: str, replications: int) -> pd.DataFrame:
 
 
 STUDIES: dict[str, tuple[Any, list[str], int]] = {
-    "coverage": (coverage, ["complete", "defaults", "auto"], 200),
-    "distance": (distance, ["auto", "defaults", "R pmm", "R cart", "R rf", "miceforest"], 10),
+    "coverage": (coverage, ["complete", "defaults", "auto"], 300),
+    "distance": (distance, ["auto", "defaults", "R pmm", "R cart", "R rf", "miceforest"], 30),
 }
 
 
@@ -134,6 +137,7 @@ def main() -> None:
                     rows = run(table, imputer, args.replications or replications)
                     _save(study, rows, half=population.half, table=table, imputer=imputer)
                     print(name, rows.to_string(index=False), sep="\n", flush=True)
+    write_tables()
 
 
 if __name__ == "__main__":

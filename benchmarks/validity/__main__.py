@@ -12,13 +12,18 @@ from joblib import Parallel, delayed
 
 from benchmarks.validity.cells import CELLS, Cell
 from benchmarks.validity.run import KEY, run_cells
-from benchmarks.validity.tables import PAGE, with_tables
-from benchmarks.validity.verdicts import STANDARDS, outside_band, without_a_good_method
+from benchmarks.validity.tables import write_tables
+from benchmarks.validity.verdicts import (
+    STANDARDS,
+    auto_too_low,
+    outside_band,
+    without_a_good_method,
+)
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "benchmarks" / "results" / "validity.csv"
 CACHE = ROOT / "build" / "validity"
-REPLICATIONS, REPLICATIONS_IN_DOUBT = 1000, 5000
+REPLICATIONS, TIMES_IN_DOUBT = 1000, 5
 
 
 def cache_of(cell: Cell) -> Path:
@@ -43,7 +48,9 @@ def is_due(cell: Cell, replications: int) -> bool:
 
 def doubtful(cells: list[Cell], results: pd.DataFrame) -> list[Cell]:
     """Return those of skmice's cells that miss a standard of coverage, perhaps by chance."""
-    short = pd.concat([outside_band(results), without_a_good_method(results)])
+    short = pd.concat(
+        [outside_band(results), without_a_good_method(results), auto_too_low(results)]
+    )
     keys = {(row.scenario, "skmice", row.method) for row in short.itertuples()}
     return [cell for cell in cells if cell.key in keys]
 
@@ -99,9 +106,9 @@ def main() -> None:
     for cell in chosen if args.fresh else ():
         cache_of(cell).unlink(missing_ok=True)
     run(chosen, args.replications, args.jobs)
-    run(doubtful(chosen, save_results()), REPLICATIONS_IN_DOUBT, args.jobs)
+    run(doubtful(chosen, save_results()), TIMES_IN_DOUBT * args.replications, args.jobs)
     results = save_results()
-    PAGE.write_text(with_tables(PAGE.read_text("utf-8"), results), "utf-8")
+    write_tables()
     for standard in STANDARDS:
         misses = standard(results)
         print(f"\n{standard.__doc__}")

@@ -147,18 +147,21 @@ def _auto() -> Iterator[Cell]:
     for scenario in SCENARIOS:
         if scenario not in ("shifted-normal", "shifted-binary", "self-selected"):  # not at random
             yield Cell(scenario, "auto")
-    for scenario in ("heavy-tails", "skewed-errors", "growing-spread", "gamma", "sine", "n-50"):
+    for scenario in ("normal-errors", "five-predictors", "n-50"):
         yield from _ours(scenario, "pmm")
-    yield from _ours("poisson", "pmm")
-    yield from _ours("parabola", "pmm")
+        yield from _ours(scenario, "norm", exact=True)
+    for scenario in ("heavy-tails", "skewed-errors", "growing-spread", "gamma", "log-normal"):
+        yield from _ours(scenario, "pmm")
+    for scenario in (
+        "book-covariate",
+        "poisson",
+        "overdispersed",
+        "parabola",
+        "sine",
+        "curved-by-x1",
+    ):
+        yield from _ours(scenario, "pmm")
+    yield from _ours("normal-classes", "polyreg")
 
 
-SECTIONS = {
-    "auto": [*_auto()],
-    "weak-spots": [*_weak_spots()],
-    "right-models": [*_right_models()],
-    "published": [*_published()],
-    "no-model": [*_no_model()],
-    "lasso": [*_lasso()],
-}
-CELLS = [cell for cells in SECTIONS.values() for cell in cells]
+CELLS = [*_auto(), *_weak_spots(), *_right_models(), *_published(), *_no_model(), *_lasso()]

@@ -34,6 +34,7 @@ def line(rng: Rng, n: int, slope: float = 1.0, unit: float = 1.0) -> pd.DataFram
 def line_with_errors(rng: Rng, n: int, kind: str) -> pd.DataFrame:
     x = rng.normal(size=n)
     errors = {
+        "normal-errors": rng.normal(size=n),
         "heavy-tails": rng.standard_t(4, n),
         "skewed-errors": rng.exponential(size=n) - 1,
         "growing-spread": np.exp(0.3 * x) * rng.normal(size=n),
@@ -44,6 +45,11 @@ def line_with_errors(rng: Rng, n: int, kind: str) -> pd.DataFrame:
 def gamma(rng: Rng, n: int) -> pd.DataFrame:
     x = rng.normal(size=n)
     return pd.DataFrame({"x": x, "y": rng.gamma(2, np.exp(0.5 * x) / 2)})
+
+
+def log_normal(rng: Rng, n: int) -> pd.DataFrame:
+    x, noise = rng.normal(size=(2, n))
+    return pd.DataFrame({"x": x, "y": np.exp((x + noise) / 2)})
 
 
 def sine(rng: Rng, n: int) -> pd.DataFrame:
@@ -66,9 +72,9 @@ def two_groups(rng: Rng, n: int) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": x + rng.normal(size=n)})
 
 
-def normal(rng: Rng, n: int) -> pd.DataFrame:
+def normal(rng: Rng, n: int, second: float = 0.5) -> pd.DataFrame:
     x = rng.normal(size=(5, n))
-    return _frame(x, y=x[0] + 0.5 * x[1] + rng.normal(size=n))
+    return _frame(x, y=x[0] + second * x[1] + rng.normal(size=n))
 
 
 def binary(rng: Rng, n: int) -> pd.DataFrame:
@@ -116,9 +122,10 @@ def skewed(rng: Rng, n: int) -> pd.DataFrame:
     return _frame(x, y=np.exp(0.4 * x[0] + 0.2 * x[1] + 0.5 * rng.normal(size=n)))
 
 
-def curved(rng: Rng, n: int) -> pd.DataFrame:
+def curved(rng: Rng, n: int, second: float = 0.0) -> pd.DataFrame:
     x = rng.normal(size=(2, n))
-    return _frame(x, y=x[0] + 0.5 * x[0] ** 2 + 0.5 * x[0] * x[1] + rng.normal(size=n))
+    mean = x[0] + second * x[1] + 0.5 * x[0] ** 2 + 0.5 * x[0] * x[1]
+    return _frame(x, y=mean + rng.normal(size=n))
 
 
 def mixed(rng: Rng, n: int) -> pd.DataFrame:

@@ -141,7 +141,7 @@ SCENARIOS = {
             analyses.mean_and_robust_slope,
             {"mean": 0.0, "slope": 1.0},
         )
-        for name in ("heavy-tails", "skewed-errors", "growing-spread")
+        for name in ("normal-errors", "heavy-tails", "skewed-errors", "growing-spread")
     },
     "n-50": Scenario(
         populations.line,
@@ -152,6 +152,23 @@ SCENARIOS = {
     ),
     "gamma": Scenario(
         populations.gamma, 400, lose("y", "x", -0.7), analyses.mean, {"mean": np.exp(0.125)}
+    ),
+    "log-normal": Scenario(
+        populations.log_normal, 300, lose("y", "x", -1), analyses.mean, {"mean": np.exp(0.25)}
+    ),
+    "five-predictors": Scenario(
+        partial(populations.normal, second=1.0),
+        300,
+        lose("y", "x1"),
+        analyses.mean_and_slope,
+        {"mean": 0.0, "x1": 1.0},
+    ),
+    "curved-by-x1": Scenario(
+        partial(populations.curved, second=1.0),
+        300,
+        lose("y", "x1", -1),
+        analyses.curved,
+        {"mean": 0.5, "square": 0.5, "product": 0.5},
     ),
     "sine": Scenario(populations.sine, 400, lose("y", "x", -0.7), analyses.mean, {"mean": 0.0}),
     "skewed": Scenario(

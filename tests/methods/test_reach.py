@@ -50,6 +50,16 @@ def test_sound_runs_are_quiet(settings):
         assert ChainedImputer(max_iter=1, random_state=0).fit(table(seed, **settings)).events_.empty
 
 
+@pytest.mark.slow
+def test_gaps_by_pure_chance_in_many_skewed_columns_are_quiet():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X = np.exp((rng.normal(size=(400, 20)) + 3 * rng.normal(size=(400, 1))) / 3)
+        X[rng.random(X.shape) < 0.25] = np.nan
+        events = ChainedImputer(1, random_state=0).fit(X).events_
+        assert not events.message.str.contains("few or no observed rows").any()
+
+
 def test_a_ceiling_that_the_donors_have_reached_is_only_an_event():
     data = table(shape=lambda x, noise: np.minimum(x + noise / 5, -0.5))
     imputer = ChainedImputer(random_state=0).fit(data)

@@ -10,7 +10,7 @@ from skmice._utils._types import Array, Model
 
 # The recipients beyond this many outermost donors all choose among much the same few.
 _OUTERMOST = 5
-# Strict, since both ends of every column of every stream are tested.
+# For a whole table, whose every column is tested at both ends in every stream.
 _BY_CHANCE = 2e-3
 # The least bias that counts: in standard errors, and as a share of the slope.
 _LEAST_BIAS, _LEAST_FLATTENING = 0.4, 0.01
@@ -29,7 +29,9 @@ def review_reach(context: FitContext, model: Model, coef: Array) -> None:
     for sign, beyond in ((-1, int(low)), (1, int(high))):
         # If gaps fell anywhere alike, this count would be negative binomial.
         share = n / (n + len(recipients))
-        if beyond and nbdtrc(beyond - 1, _OUTERMOST, share) < _BY_CHANCE:
+        if beyond and nbdtrc(beyond - 1, _OUTERMOST, share) < _BY_CHANCE / max(
+            context.n_predictors, 1
+        ):
             scores, values = sign * donors[::sign], sign * context.y[model["pool"]["order"][::sign]]
             _review_top(context, scores.astype(float), values, sign * recipients, beyond)
 

@@ -37,6 +37,7 @@ def mixed():
     )
 
 
+@pytest.mark.slow
 @parametrize_with_checks([Ampute(), Ampute(0.3, mech="MNAR", cont=False), Ampute(mech="MCAR")])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -46,6 +46,7 @@ def test_scores_and_r_squared(case):
     assert fit["rsq"] == pytest.approx(case["rsq"], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", R["draws"])
 def test_the_distribution_of_the_draws(name):
     case, m = R["draws"][name], 500

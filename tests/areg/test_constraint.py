@@ -47,6 +47,7 @@ def test_the_rule_sees_original_values_once_for_each_recipient():
     assert seen[0][1].colour.dropna().tolist() == table.colour[~gaps].dropna().tolist()
 
 
+@pytest.mark.slow
 def test_the_window_is_measured_on_the_admissible_donors():
     x = np.append(np.linspace(0, 1, 30), np.linspace(50, 100, 200))
     method = Areg(0, fweighted=1.0, constraint=lambda _, donors: donors["y"] <= 1, random_state=0)

@@ -111,6 +111,7 @@ def hard_tables():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, SETTINGS[-1], {"pmmtype": 3, "tlinear": False}], ids=str)
 @pytest.mark.parametrize("event", hard_tables())
 def test_hard_tables_are_filled_with_an_event(event, settings):

@@ -108,6 +108,7 @@ def test_regression_gives_a_category_the_level_with_the_nearest_score():
     assert (fills(imputer, table, "y") == truth[table.y.isna()]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("match", ["weighted", "closest", "kclosest"])
 def test_tied_donors_give_the_variance_of_the_bayesian_bootstrap(match):
     y = np.append(np.random.default_rng(0).normal(size=40), np.full(400, np.nan))

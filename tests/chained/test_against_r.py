@@ -84,6 +84,7 @@ def plain_chain(monkeypatch):
     monkeypatch.setattr(_planner, "find_relations", unrelated)
 
 
+@pytest.mark.slow
 def test_boys_who_are_under_eight_are_mostly_in_the_first_stage_of_puberty():
     """Stages and volume are missing together. A plain chain leaves over 0.4 in later stages."""
     boys = r_dataset("boys")
@@ -92,6 +93,7 @@ def test_boys_who_are_under_eight_are_mostly_in_the_first_stage_of_puberty():
     assert np.mean([table.gen[young] != "G1" for table in tables]) < 0.3
 
 
+@pytest.mark.slow
 @may_not_mix
 def test_boys_agrees_with_r_when_the_categorical_parameters_are_not_drawn_as_in_r(plain_chain):
     methods = {"ordinal": Polr(proper=False), "nominal": PolyReg(proper=False)}
@@ -113,6 +115,7 @@ def test_boys_with_proper_draws_adds_the_uncertainty_that_r_leaves_out(plain_cha
     assert (pooled.std_error / theirs["std_error"]).mean() > 1
 
 
+@pytest.mark.slow
 def test_a_wrong_model_would_show():
     """Leave out one predictor of one column."""
     matrix = {"chl": ["age", "hyp"]}

@@ -76,6 +76,7 @@ def test_a_column_outside_the_blocks_keeps_its_gaps():
         assert table[["x", "y"]].notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_one_pass_monotone_imputation_agrees_with_r():
     r = reference("core")
     x = np.array(r["x"])
@@ -124,6 +125,7 @@ def test_terms_are_recomputed_from_the_latest_draws():
         np.testing.assert_allclose(table.y, table.x**2, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["bs(x, df=6)", "cr(x, df=6)", "poly(x, 5)", "C(k):x + C(k)"])
 def test_curved_terms_follow_a_curve_and_give_a_row_the_same_fill_in_any_batch(terms):
     truth = normal(500).assign(y=lambda d: d.x.abs() + 0.05 * d.y, k=lambda d: (d.x > 0) * 3)
@@ -155,6 +157,7 @@ def test_formulas_alone_impute_their_left_sides_and_say_so():
     assert table.y.notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     ["~ wgt / (hgt / 100)**2", "~I(`wgt` / (hgt/100)^2)", lambda d: d.wgt / (d["hgt"] / 100) ** 2],

@@ -23,6 +23,7 @@ def all_cells(imputer, table):
     return [cells(done) for done in (*imputer.imputations_, imputer.transform(table))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("complete", "method"), [(1000, "norm"), (1000, "pmm"), (100, "norm")])
 def test_auto_reaches_a_correlation_that_five_sweeps_miss(complete, method):
     table = slow_table(complete)

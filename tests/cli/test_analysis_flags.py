@@ -21,6 +21,7 @@ def skmice(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lab.csv", "lab.tsv", "lab.xlsx", "lab.parquet"])
 def test_signed_cells_are_limits_and_blank_ones_gaps(skmice, name):
     rng, n = np.random.default_rng(0), 1500

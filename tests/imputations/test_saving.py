@@ -141,6 +141,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     assert path.stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.slow
 def test_truncation_or_a_changed_byte_never_gives_other_data(tmp_path):
     path = tmp_path / "x.skmice"
     by_hand().save(path)

@@ -20,6 +20,7 @@ def slope(imputer):
     return np.mean([np.polyfit(done.x, done.y, 1)[0] for done in imputer.imputations_])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiled", [True, False])
 @pytest.mark.parametrize(("steepness", "unit"), [(5, 1), (-5, 1), (5, -1e-6)])
 def test_a_flattened_slope_warns_once_and_the_advice_mends_it(

@@ -19,6 +19,7 @@ def mean_components(imputer):
     return np.mean([[icc(fit), fit.root[1] @ fit.root[1]] for fit in fits], axis=0)
 
 
+@pytest.mark.slow
 @every_linear
 def test_variance_components_are_recovered(build):
     table = with_gaps(schools(300, 15, slope=0.7)[0], share=0.4)

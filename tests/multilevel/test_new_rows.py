@@ -100,6 +100,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", SETTINGS.values(), ids=SETTINGS)
 def test_a_row_depends_on_other_rows_only_within_a_new_cluster(settings):
     table = survey()

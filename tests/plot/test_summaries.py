@@ -95,6 +95,7 @@ def test_a_wide_amputation_says_what_it_leaves_out():
     assert "4 of 50 columns" in figure.get_supxlabel()
 
 
+@pytest.mark.slow
 def test_transformations_show_the_true_curves():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"a": rng.uniform(-2, 2, 500), "g": rng.choice(["p", "q"], 500)})

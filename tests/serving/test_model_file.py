@@ -56,6 +56,7 @@ def test_the_list_has_every_estimator():
     assert [n.split(".")[-1] for n in trusted_types() if "skmice" not in n] == ["TreePredictor"]
 
 
+@pytest.mark.slow
 def test_a_file_names_no_private_module(tmp_path):
     save_model(ChainedImputer(1, max_iter=0).fit(TABLE), tmp_path / "m.skops")
     schema = zipfile.ZipFile(tmp_path / "m.skops").read("schema.json").decode()

@@ -50,6 +50,7 @@ def study(method, population, analysis, truth, **options):
     return result.summary().iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skmice.exceptions.ImputationWarning")
 @pytest.mark.parametrize(
     ("method", "scenario"),
@@ -67,6 +68,7 @@ def test_intervals_cover_and_are_no_wider_than_needed(method, scenario):
     assert found["model_se"] == pytest.approx(found["empirical_se"], rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*are predicted where few or no observed rows are")
 @pytest.mark.parametrize("method", ["norm", "pmm"])
 def test_the_study_notices_a_linear_model_without_its_parameter_draw(method, monkeypatch):
@@ -75,6 +77,7 @@ def test_the_study_notices_a_linear_model_without_its_parameter_draw(method, mon
     assert study(method, *MEAN)["coverage"] < FLOOR
 
 
+@pytest.mark.slow
 def test_the_study_notices_a_categorical_model_without_its_parameter_draw():
     assert study("polr", *ORDINAL, proper=False)["coverage"] < FLOOR
 
@@ -123,6 +126,7 @@ def test_stated_truths_hold_in_a_large_sample(name):
     assert (np.abs(np.subtract(estimates, [*stated.values()])) < 4 * np.sqrt(variances)).all()
 
 
+@pytest.mark.external
 def test_r_gets_the_same_samples():
     run_r("0")
     cells = [cell for cell in CELLS if cell.key[::2] == ("book-x-50", "norm.predict")]
@@ -131,6 +135,7 @@ def test_r_gets_the_same_samples():
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_docs_show_the_committed_results():
     assert {path.name: path.read_text("utf-8") for path in FOLDER.glob("*.csv")} == tables()
 

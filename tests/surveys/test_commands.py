@@ -52,6 +52,7 @@ def test_the_commands_give_the_librarys_answers(skmice, file):
     np.testing.assert_allclose(found["mean"], expected["mean"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", ["expected", "draw"])
 def test_a_weighted_model_fills_a_file_without_weights(skmice, fill):
     two_strata(n=4000).drop(columns="s").to_csv("train.csv", index=False)

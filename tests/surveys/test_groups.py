@@ -58,6 +58,7 @@ def test_a_pooling_estimator_gives_each_group_its_outcomes_and_weights():
     assert model.summary().loc["arm:x", "estimate"] == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.slow
 def test_the_table_comes_back_whole_with_each_groups_own_levels(tmp_path):
     table = sites()
     save_model(ChainedImputer(2, by="site", random_state=0).fit(table), tmp_path / "m.skops")

@@ -71,6 +71,7 @@ def assert_filled_from_observed(table, result):
     assert all(after[i] is not None and after[i] in before for i in GAPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COLUMNS)
 def test_pandas_dtypes_and_values_survive(name):
     df = gappy(name)
@@ -84,6 +85,7 @@ def test_pandas_dtypes_and_values_survive(name):
         assert lone.v.dtype == df.v.dtype
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", ["polars", "pyarrow"])
 @pytest.mark.parametrize(
     "name", [n for n in COLUMNS if not n.startswith("arrow") and n != "intervals"]

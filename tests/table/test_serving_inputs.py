@@ -91,6 +91,7 @@ def test_a_view_can_be_amputed():
     assert blanked["s"].null_count > 0
 
 
+@pytest.mark.slow
 @every_imputer
 @pytest.mark.parametrize("convert", CONTAINERS.values(), ids=CONTAINERS)
 def test_no_rows_give_no_rows_with_the_usual_columns(imputer, convert):

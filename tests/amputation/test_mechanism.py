@@ -179,6 +179,7 @@ def test_equal_scores_warn_and_keep_the_share(cont):
     assert rows.probability.to_numpy() == pytest.approx(0.3)
 
 
+@pytest.mark.slow
 def test_many_patterns_in_a_large_sorted_table():
     X = np.sort(np.random.default_rng(0).lognormal(size=(60_000, 40)), axis=0)
     assert_share(Ampute(0.2, random_state=0).fit(X).describe(X).amputed, 0.2)

@@ -62,6 +62,7 @@ def test_columns_that_no_pattern_loses_keep_their_dtype(mixed):
     assert gappy.dtypes.equals(mixed.dtypes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
 def test_other_containers(mixed, convert):
     table = convert(mixed)
@@ -115,6 +116,7 @@ def test_seeds(mixed):
     assert not gaps[0].equals(gaps[2])
 
 
+@pytest.mark.slow
 def test_cross_validation_shows_the_cost_of_gaps():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.integers(0, 50, (400, 3)), columns=["a", "b", "c"])

@@ -28,6 +28,7 @@ def chain(tilt, step, low=-np.inf, high=np.inf, n=20_000):
     return z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [wide_step, lambda *given: near_step(*given, 4.0)])
 @pytest.mark.parametrize(
     ("outcome", "model", "rows", "square", "moments"),
@@ -89,6 +90,7 @@ def test_weibull_derivatives_with_strata_and_late_entry():
         assert (down[1] - up[1]) / 2e-6 == pytest.approx(information[k], rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_pooled_result_is_that_of_the_formula():
     formula, table = "t ~ np.log(x) * s", DATA.assign(x=DATA.x.mask(DATA.index % 4 == 0))
     analysis = Analysis(formula, "poisson", exposure="span")
@@ -99,6 +101,7 @@ def test_the_pooled_result_is_that_of_the_formula():
     pd.testing.assert_frame_equal(found.iloc[:, :2], expected.iloc[:, :2], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "right",
     [

@@ -40,6 +40,7 @@ def assert_same(first, second):
         pd.testing.assert_frame_equal(a, b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("analysis", "outcome"), [(SQUARE, ["y"]), (COX, ["t", "dead"])])
 def test_new_rows_never_read_the_outcome(analysis, outcome):
     fitted, rows = imputer(analysis).fit(study()), study(seed=1)
@@ -52,6 +53,7 @@ def test_new_rows_never_read_the_outcome(analysis, outcome):
         assert_same([fitted.transform(changed).drop(columns=outcome)], [served])
 
 
+@pytest.mark.slow
 def test_the_outcome_may_be_the_y_of_a_pipeline():
     table = study(2000)
     X, y = table[["x", "w"]], table.y.to_numpy()
@@ -82,6 +84,7 @@ def test_storage_workers_and_a_warm_start_change_nothing(analysis, tmp_path):
         assert_same([pool(other).summary()], [pool(fitted).summary()])
 
 
+@pytest.mark.slow
 def test_a_model_file_runs_no_code_from_the_formula(tmp_path):
     fitted = imputer("y ~ I(x.map(abs))").fit(study())
     with pytest.raises(ValueError, match="more than arithmetic"):
@@ -115,6 +118,7 @@ def cox(**more):
     return Analysis("t ~ x", "cox", **{"event": "dead", **more})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "columns", "settings", "reason"),
     [

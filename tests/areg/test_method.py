@@ -25,6 +25,7 @@ def parabola(n=600):
     return with_gaps(pd.DataFrame({"x": x, "y": x**2 + rng.normal(0, 0.2, n)}), 0.3, columns="y")
 
 
+@pytest.mark.slow
 def test_it_recovers_a_curve_that_linear_matching_misses():
     table = parabola()
     truth = table.x[table.y.isna()].to_numpy() ** 2
@@ -48,6 +49,7 @@ def test_a_recipient_out_of_reach_takes_one_of_the_closest_donors():
     assert imputer.events_.message.str.contains("60 of 60 recipients had no donor").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pmmtype", [1, 3])
 def test_the_fits_of_donors_and_recipients_agree_in_sign(pmmtype):
     # Levels a and b have the same score, so the sign of a's contrast with b is left to chance.
@@ -151,6 +153,7 @@ def test_bounds_hold_in_a_chain():
     assert stats.ttest_ind(draws[:, x > 1.6].ravel(), draws[:, x < 0.8].ravel()).statistic > 3
 
 
+@pytest.mark.slow
 def test_a_table_large_enough_for_single_precision():
     table = normal(21_000, 0.5, "abcdefghi")
     truth = table.a**2

@@ -123,6 +123,7 @@ def test_a_wrong_model_would_show():
     assert distances(found, R["nhanes2"]).max() > 8
 
 
+@pytest.mark.slow
 def test_pmm_draws_of_testicular_volume_correlate_with_the_truth_as_in_r():
     boys = r_dataset("boys").dropna(subset=["age", "hgt", "wgt", "tv"])
     X, tv = boys[["age", "hgt", "wgt"]], boys["tv"].to_numpy()

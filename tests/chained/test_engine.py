@@ -171,6 +171,7 @@ def test_a_passive_column_before_its_inputs_holds_in_every_table(source, max_ite
     assert imputer(**settings).fit(df).predictor_matrix_.bmi.tolist() == [0, 0, 0, 1]
 
 
+@pytest.mark.slow
 def test_passive_columns_may_be_empty_categorical_and_built_on_each_other():
     df = body().assign(bmi=np.nan, heavy=pd.Categorical([None] * 300, ["no", "yes"])).iloc[:, ::-1]
     method = {"heavy": "~ ifelse(bmi > 25, 'yes', 'no')", "bmi": "~ wgt / (hgt / 100)^2"}
@@ -298,6 +299,7 @@ def test_a_limit_that_is_itself_imputed_holds_in_the_final_table():
         assert (table.x > table.y)[df.x.isna()].all()
 
 
+@pytest.mark.slow
 def test_bounds_beyond_every_donor_are_kept_and_announced():
     df = with_gaps(mixed(), columns=["count", "grade"])
     with pytest.warns(ImputationWarning, match="'count'.*no value within the bounds"):
@@ -312,6 +314,7 @@ def smokers(n=800):
     return pd.DataFrame({"cigs": (15 + 3 * z.y).where(z.x > 0), "smoker": smoker, "age": z.z})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("condition", ["smoker == 'yes'", lambda d: d.smoker == "yes"])
 def test_a_follow_up_is_filled_only_where_its_parent_makes_it_apply(condition):
     truth = smokers()
@@ -323,6 +326,7 @@ def test_a_follow_up_is_filled_only_where_its_parent_makes_it_apply(condition):
         assert table.age.notna().all()
 
 
+@pytest.mark.slow
 def test_the_value_elsewhere_is_given_but_never_learned_from():
     df = with_gaps(smokers().fillna({"cigs": 0}))
     for table in every_table(df, applies={"cigs": ("smoker == 'yes'", 0)}):
@@ -340,6 +344,7 @@ def test_an_empty_follow_up_predicts_through_an_indicator():
     assert all(t.age[df.age.isna()].corr(truth.age) > 0.9 for t in every_table(df, **settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -398,6 +403,7 @@ def test_the_setup_is_available_before_a_run_and_can_be_passed_back():
     assert (edited.methods_["y"].name, edited.predictor_matrix_.loc["y", "x"]) == ("norm", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "match"),
     [

@@ -147,7 +147,7 @@ def test_single_precision_still_finds_constant_and_dependent_predictors(seed):
     gaps = df.z > 0.2 + seed / 10
     df = df.assign(y=df.y.mask(gaps), flag=gaps * 1.0, total=df.x + df.z)
     events = fitted(df, 1, method="norm", max_iter=1, collinearity_tol=1e-9).events_
-    (left_out,) = events.message[events.column == "y"]
+    (left_out,) = events.message[(events.column == "y") & (events.method != "")]
     assert "flag" in left_out
     assert left_out.split(":")[0].count(",") == 1  # and one of x, z and total
 
@@ -206,6 +206,7 @@ def test_an_unfilled_predictor_still_predicts_and_spreads_no_gap():
         assert table.y[df.y.isna()].corr(truth.x) > 0.65
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pmm", "norm", "norm.boot", "lrd"])
 def test_more_columns_than_rows(method):
     df = with_gaps(normal(20, 0.5, range(50)), 0.1)
@@ -309,6 +310,7 @@ def test_a_bug_in_a_users_method_is_not_hidden():
         fitted(with_gaps(normal()), method={"y": Buggy()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "match"),
     [

@@ -64,6 +64,7 @@ def start_held(folder, **settings):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_change_nothing(backend):
     with joblib.parallel_config(backend=backend):
@@ -71,6 +72,7 @@ def test_workers_change_nothing(backend):
     assert parallel == tables(n_jobs=1) == tables(n_jobs=2)
 
 
+@pytest.mark.slow
 def test_a_large_table_gives_the_same_result_on_two_workers():
     table = with_gaps(normal(60_000, columns="abcd"))
     one, two = (ChainedImputer(3, max_iter=2, n_jobs=n, random_state=0).fit(table) for n in (1, 2))
@@ -78,6 +80,7 @@ def test_a_large_table_gives_the_same_result_on_two_workers():
         pd.testing.assert_frame_equal(a, b, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_method_defined_on_the_spot_reaches_the_workers():
     class Local(Norm):
         def fit_model(self, context):
@@ -89,6 +92,7 @@ def test_a_method_defined_on_the_spot_reaches_the_workers():
     assert f"process {os.getpid()}" not in str(events.to_numpy())
 
 
+@pytest.mark.slow
 def test_the_first_streams_do_not_depend_on_m_and_a_seed_leaves_global_state_alone():
     state = np.random.get_state()[1].copy()  # noqa: NPY002
     assert tables(m=2)[:2] == tables(m=4)[:2]

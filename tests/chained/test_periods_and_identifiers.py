@@ -20,6 +20,7 @@ def sales(freq="M", repeats=1):
     return pd.DataFrame({"when": periods, "sales": trend + noise})
 
 
+@pytest.mark.slow
 @imputers
 @pytest.mark.parametrize("dtype", [None, object])
 @pytest.mark.parametrize(("freq", "repeats"), [("M", 1), ("Q", 3), ("D", 1), ("Y", 2)])
@@ -46,6 +47,7 @@ def test_new_periods_of_another_frequency_are_refused():
         ChainedImputer(1).fit(sales("M")).transform(sales("Q"))
 
 
+@pytest.mark.slow
 @imputers
 @pytest.mark.parametrize("dtype", [object, "string", "category", "numbers", "ordered"])
 def test_an_identifier_of_any_dtype_changes_no_fill(cls, dtype):

@@ -74,6 +74,7 @@ def test_a_copy_that_is_observed_decides_the_others_whatever_the_pattern():
         assert (done.a - whole.a)[told].std() < 0.05
 
 
+@pytest.mark.slow
 def test_the_streams_differ_as_much_as_without_the_copy():
     def variance(table):
         tables = ChainedImputer(100, method="norm", random_state=0).fit(table).imputations_

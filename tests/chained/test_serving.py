@@ -82,6 +82,7 @@ def test_last_bit_noise_does_not_change_a_fill():
     np.testing.assert_allclose(imputer.transform(new * (1 + 4e-16)), imputer.transform(new))
 
 
+@pytest.mark.slow
 def test_threads_share_one_estimator_and_leave_it_unchanged():
     imputer, new = fitted(), with_gaps(mixed(40, seed=3), 0.3)
     before = pickle.dumps(imputer)

@@ -77,6 +77,7 @@ def test_the_answer_tells_apart_the_levels_under_which_it_applies(ordered):
         assert means.cigs.mean().tolist()[1:] == pytest.approx([5, 20], abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_rare_level_among_many_is_found():
     rng = np.random.default_rng(0)
     job = rng.integers(60, size=N)

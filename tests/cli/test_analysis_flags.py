@@ -47,6 +47,7 @@ def test_signed_cells_are_limits_and_blank_ones_gaps(skmice, name):
     assert "censored, 1 predictor" in skmice("inspect", name, "--censored", "level").out
 
 
+@pytest.mark.slow
 def test_the_analysis_is_imputed_for_and_printed(skmice):
     rng = np.random.default_rng(0)
     x, end = rng.normal(size=300).round(2), rng.choice(["alive", "dead"], 300)
@@ -66,6 +67,7 @@ def test_the_analysis_is_imputed_for_and_printed(skmice):
     assert "--event needs --analysis" in skmice("inspect", "study.csv", *flags[2:4], status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_a_stored_model_reads_the_limits_of_new_files(skmice, suffix):
     x, noise = np.random.default_rng(0).normal(size=(2, 2000)).round(3)
@@ -87,6 +89,7 @@ def test_a_stored_model_reads_the_limits_of_new_files(skmice, suffix):
     assert "'level' has a cell with > on line 2" in refusal
 
 
+@pytest.mark.slow
 def test_fit_says_what_impute_says(skmice):
     x, y = np.random.default_rng(0).normal(size=(2, 200))
     table = pd.DataFrame({"id": range(200), "a": x, "twin": 2 * x, "y": np.where(x > 1, np.nan, y)})

@@ -143,6 +143,7 @@ def test_a_general_method_yields_to_a_columns_own(skmice):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["sav", "dta"])
 def test_labels_and_codes_reach_the_output(skmice, suffix):
     frame = study()[["x"]].assign(mood=np.resize([10, 30, 20, -9, 20], 80))
@@ -296,6 +297,7 @@ def test_method_auto_keeps_a_square_and_says_so(skmice):
     assert "x squared" in out
 
 
+@pytest.mark.slow
 def test_a_run_that_has_not_mixed_says_so_and_auto_mends_it(skmice):
     slow_table(60, 3000).to_csv("slow.csv", index=False)
     out, err = skmice("impute", "slow.csv", "-o", "short.csv", "--seed", "0")
@@ -305,6 +307,7 @@ def test_a_run_that_has_not_mixed_says_so_and_auto_mends_it(skmice):
     assert (err, "mixed" in out) == ("", False)
 
 
+@pytest.mark.slow
 def test_a_question_that_a_group_was_not_asked(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     frame = study(200).assign(sex=["m", "f"] * 100)

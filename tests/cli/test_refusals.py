@@ -65,6 +65,7 @@ def test_a_failing_report_is_one_line_and_leaves_the_output(refused, monkeypatch
     assert "KeyError: 'font'" in refused({}, "out.csv", "--report", "report.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "suffix", ["csv", "csv.gz", "xlsx", "parquet", "sav", "zsav", "dta", "xpt"]
 )

@@ -62,6 +62,7 @@ def test_a_file_with_flags_and_no_incomplete_table(skmice):
     assert not printed.err
 
 
+@pytest.mark.slow
 def test_durations_count_in_days(skmice):
     long = imputations().complete("long", include=True)
     long.assign(wait=[f"{h:02}:00:00" for h in long["id"]]).to_csv("waits.csv", index=False)
@@ -70,6 +71,7 @@ def test_durations_count_in_days(skmice):
     assert pd.read_csv(io.StringIO(printed.out))["estimate"].item() == pytest.approx(8 / 24)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "read"),
     [("t.csv", pd.read_csv), ("t.xlsx", partial(pd.read_excel, engine="openpyxl"))],

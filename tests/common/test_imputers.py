@@ -53,6 +53,7 @@ def test_a_row_is_filled_alone_as_in_a_batch(imputer, convert):
     assert not any(None in row for row in batch)
 
 
+@pytest.mark.slow
 @every_container
 def test_the_container_changes_no_number(imputer, convert):
     table = with_gaps(normal())
@@ -82,6 +83,7 @@ def test_labels_and_index_are_only_names(imputer, labels):
     assert cells(filled) == cells(clone(imputer).fit_transform(plain))
 
 
+@pytest.mark.slow
 @every_container
 @pytest.mark.parametrize("columns", ["x", "xy"])
 def test_one_or_two_columns_with_one_gap(imputer, convert, columns):

@@ -88,6 +88,7 @@ def test_units_change_nothing(case):
     assert case.fit(table).imputations_[1][TARGET].equals(fitted(case).imputations_[1][TARGET])
 
 
+@pytest.mark.slow
 @every_case
 def test_a_stored_model_names_no_private_module(case):
     modules = pickled_modules(fitted(case))

@@ -11,6 +11,7 @@ from skmice.datasets import make_clustered, make_patterned
 from tests.support import r_dataset, run_r
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nhanes", "nhanes2"])
 def test_nhanes_equals_r(name):
     found = getattr(datasets, f"load_{name}")()

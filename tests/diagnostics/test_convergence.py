@@ -83,6 +83,7 @@ def test_slow_mixing_is_flagged_early_and_cleared_late(complete, late):
     assert rhat[10] > 1.3 > 1.15 > rhat[late]
 
 
+@pytest.mark.slow
 def test_feedback_from_a_passive_copy_is_flagged():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"y": rng.normal(size=200), "x": rng.normal(size=200)})

@@ -46,6 +46,7 @@ def test_squeeze():
     assert (draws.min(), draws.max()) == (25, 27)
 
 
+@pytest.mark.slow
 def test_append_breaks_equals_r():
     expected = results_on("tbc")["breaks"].reset_index(drop=True)
     table = r_dataset("tbc")[:200].assign(typ="obs", age2=lambda d: 2 * d.age)

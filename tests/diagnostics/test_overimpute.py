@@ -21,6 +21,7 @@ def table():
     return pd.DataFrame({"x": x, "y": np.where(np.arange(4000) < 400, np.nan, 0.8 * x + 0.6 * e)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("imputer", "level"),
     [

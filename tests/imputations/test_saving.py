@@ -193,6 +193,7 @@ def test_a_pickled_array_is_refused(tmp_path):
         Imputations.load(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_files_of_format_1_still_open(container):
     """Never write these files again: they stand for the files that users hold."""

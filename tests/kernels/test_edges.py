@@ -20,6 +20,7 @@ from skmice.chained._base import server_of
 SHAPES = [np.positive, np.round, np.zeros_like, lambda x: np.exp(9 * x), lambda x: 1e-42 * x]
 
 
+@pytest.mark.slow
 @given(
     st.integers(1, 3000),
     st.sampled_from(SHAPES),

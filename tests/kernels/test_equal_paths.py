@@ -87,6 +87,7 @@ def test_a_column_that_the_kernels_lack_leaves_them_the_others(core, taken):
     assert server_of(imputer).compiled.general == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["v1", "v8", "v12", "v16"])
 def test_single_precision_differs_in_near_ties_only(label, general, taken):
     whole = mixed(20_000).iloc[:, [0, 1, 2, 3, 8, 12, 16, 17]]
@@ -112,6 +113,7 @@ def test_single_precision_differs_in_near_ties_only(label, general, taken):
         assert (cells == slow_cells).mean().item() > 0.995
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [7, 20, 150])
 def test_replay_sums_in_the_same_order(width, general):
     """With one gap to a row there is no joint start, so not a bit may differ."""
@@ -138,6 +140,7 @@ def test_models_of_the_first_format_fill_alike(general):
     assert_same(fills(), slow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [NUMBERS, MIXED], ids=["numbers", "mixed"])
 def test_the_additive_model(table, general):
     imputer = AregImputer(2, burnin=1, random_state=0)

@@ -101,6 +101,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_column_stays_what_it_is(shape):
     t, rng = predictors()
@@ -126,6 +127,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", HARD)
 def test_hard_predictors_leave_the_slope_alone(change):
     t, rng = predictors(600)

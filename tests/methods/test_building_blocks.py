@@ -38,6 +38,7 @@ def test_the_fit_matches_r():
     assert (fit.sigma**2 * fit.df, fit.df) == (pytest.approx(R["rss"], rel=1e-10), R["df"])
 
 
+@pytest.mark.slow
 def test_the_draw_has_the_posterior_moments():
     rng = np.random.default_rng(0)
     fits = [draw_regression(X, Y, random_state=rng) for _ in range(2000)]

@@ -65,6 +65,7 @@ def test_the_share_of_a_level_varies_as_its_posterior_does(name):
     assert share.var() == pytest.approx(0.24 * (1 / 100 + 1 / 2000), rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [Polr, PolyReg, LDA])
 def test_improper_draws_vary_by_their_own_noise_alone(method):
     x, y = np.tile([[-1.0], [1.0]], (1050, 1)), graded(np.repeat([0, 1, 2], [40, 20, 40]), 2000)
@@ -168,6 +169,7 @@ def test_lda_follows_a_predictor_that_is_constant_within_levels():
     assert (drawn.to_numpy() == np.take(GRADES, codes[60:, None])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LEVEL_METHODS)
 def test_bounds_renormalise_the_probabilities(name):
     x, codes = ordinal_sample(500)

@@ -40,6 +40,7 @@ def test_the_fit_equals_survregs(law):
     assert draws.std(axis=0) == pytest.approx(R[law]["std_error"][1:3], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_published_tobit_example():
     """The twenty rows of the PHUSE CAMIS project's comparison of R and SAS."""
     a, b = [8.9, 9.5, 9.9, 10.3, 11, 11.2], [9.2, 9.9, 10, 10.6, 10.6, 11.3, 11.8, 12.9, 13]

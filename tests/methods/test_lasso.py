@@ -40,6 +40,7 @@ def test_with_more_columns_than_rows_intervals_hold_the_truth(method):
     assert 0.75 < errors.std() / drawn.std(axis=1, ddof=1).mean() < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", BINARY)
 def test_with_more_columns_than_rows_the_last_can_predict_a_binary_target(method):
     rng = np.random.default_rng(0)
@@ -50,6 +51,7 @@ def test_with_more_columns_than_rows_the_last_can_predict_a_binary_target(method
     assert (drawn == y[100:, None]).mean() > 0.7
 
 
+@pytest.mark.slow
 def test_selection_drops_noise_and_does_not_shrink_what_it_keeps():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(400, 40))
@@ -63,6 +65,7 @@ def test_selection_drops_noise_and_does_not_shrink_what_it_keeps():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NORMAL + BINARY)
 def test_the_names_of_a_predictors_levels_do_not_matter(method):
     rng = np.random.default_rng(0)

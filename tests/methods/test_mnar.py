@@ -29,6 +29,7 @@ def shift(method, X=X):
     return (stream_draws(method, X, Y, 1) - stream_draws("norm", X, Y, 1))[0].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("offset", "expected"),
     [
@@ -149,6 +150,7 @@ def test_the_random_indicator_method_agrees_with_r():
     assert_agrees(np.array([drawn.mean(), drawn.std(), related]), R["ri"]["draws"], spread=0.25)
 
 
+@pytest.mark.slow
 def test_rows_to_which_the_column_does_not_apply_are_not_counted_as_silent():
     x, y = np.array(R["ri"]["x"]), np.array(R["ri"]["y"], dtype=float)
     table = pd.DataFrame({"x": np.append(x, [50.0] * 400), "w": np.append(x, x)})

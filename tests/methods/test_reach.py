@@ -36,6 +36,7 @@ def test_a_flattened_slope_warns_once_and_the_advice_mends_it(
     assert slope(imputer.set_params(method="auto").fit(data)) / unit == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -26,6 +26,7 @@ def test_the_share_of_zeros_and_the_mean_are_those_of_the_law(matching):
     assert np.isin(draws[draws > 0], y).mean() == pytest.approx(float(matching), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["two.part", "auto"])
 def test_each_part_follows_the_predictor_in_its_own_direction(method):
     X, y = costs(30_000, related=0.5)

@@ -37,6 +37,7 @@ def test_a_curve_and_a_product_are_followed():
     assert rmse(filled.y, truth) < 0.15 * truth.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seen", ["2% at random", "where x is high"])
 def test_a_slope_survives_gaps_in_most_rows(seen):
     table, rng = normal(3000, 0.0), np.random.default_rng(1)
@@ -159,6 +160,7 @@ def test_fills_stay_in_the_range_of_fit_whatever_the_row():
     assert MixtureImputer().fit(table).transform(new).y.between(table.y.min(), table.y.max()).all()
 
 
+@pytest.mark.slow
 def test_the_model_holds_no_rows():
     table = with_gaps(normal(6000)).assign(
         big=pd.array([None, *range(2**60, 2**60 + 5999 * 2**12, 2**12)])

@@ -22,6 +22,7 @@ def correlations(table):
     return [part["x"].corr(part["y"]) for part in (means, table - means)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [PanImpute(**SHORT), JomoImpute(**SHORT, random_l1="mean")], ids=repr
 )
@@ -33,6 +34,7 @@ def test_opposite_relations_within_and_between_clusters_survive(method):
     assert_allclose(np.mean(found, axis=0), correlations(complete), atol=0.04)
 
 
+@pytest.mark.slow
 def test_rows_and_clusters_are_imputed_together():
     complete = schools(300, 6, between=0.5)[0]
     table = with_gaps(with_gaps(complete), "x", seed=2)

@@ -54,6 +54,7 @@ def test_a_wholly_missing_cluster_gets_an_effect_from_the_population(build):
     assert by_school.var().stack().mean() == pytest.approx(1.0, abs=0.4)
 
 
+@pytest.mark.slow
 @every_linear
 @pytest.mark.parametrize("size", [1, np.resize([1, 1, 7], 300)], ids=["all", "most"])
 def test_one_row_clusters_and_no_predictors(build, size):
@@ -95,6 +96,7 @@ def test_predictor_codes_equal_named_terms(options, code):
     assert not coded.equals(draws(table, "2l.lmer"))
 
 
+@pytest.mark.slow
 @every_linear
 def test_cluster_means_carry_a_contextual_effect(build):
     complete, level, _ = schools(80, 10, between=1.0)

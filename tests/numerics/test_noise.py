@@ -20,6 +20,7 @@ def keys_of(values, **options):
     return row_keys(values, np.zeros(p), np.ones(p), {}, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", TABLES)
 def test_noise_is_uniform_and_independent_across_rows_columns_sweeps_and_streams(table):
     keys = keys_of(TABLES[table])

@@ -71,6 +71,7 @@ def awkward_imputer():
         return fit(table.assign(**{"<i>empty": np.nan}))
 
 
+@pytest.mark.slow
 def test_the_tables_tell_what_was_missing_what_ran_and_what_came_of_it(tmp_path, no_new_figure):
     table = load_nhanes2()
     imputer = fit(table, method={"bmi": "norm"}, predictor_matrix={"chl": ["age"]})

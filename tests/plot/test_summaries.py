@@ -47,6 +47,7 @@ def test_flux_names_each_column_at_its_place():
     assert_allclose([places[label] for label in table], np.column_stack([influx, outflux]))
 
 
+@pytest.mark.slow
 def test_crowded_flux_names_do_not_overlap_and_the_rest_are_counted():
     ax = plot.flux(with_gaps(normal(200, 0, [f"question {j}" for j in range(50)]), 0.4))
     render(ax.figure)

@@ -47,6 +47,7 @@ def test_densities_are_gaussian_with_silvermans_bandwidth():
     assert blue.get_linewidth() == 2.5 * red[0].get_linewidth()
 
 
+@pytest.mark.slow
 def test_a_density_survives_an_outlier_and_rounding():
     x = np.random.default_rng(0).normal(size=50_000)
     table = pd.DataFrame({"far": np.append(x[1:], 1000), "round": np.rint(3 * x)})
@@ -203,6 +204,7 @@ def test_every_container_can_be_plotted(container):
     assert ticks(category.yaxis) == ["blue", "green", "red"]
 
 
+@pytest.mark.slow
 def test_labels_are_text_and_long_ones_stay_distinct():
     labels = ["$a_$ or $b^$", ("t", 1), *(f"{'very long ' * 20}{i}" for i in (1, 2))]
     table = with_gaps(normal(40, 0.5, "abcd")).set_axis(

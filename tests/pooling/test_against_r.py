@@ -34,6 +34,7 @@ def lifelines_fits(right=ALL):
     return [lifelines().CoxPHFitter().fit(table, "time", "event", **options) for table in tables()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "name"),
     [
@@ -70,6 +71,7 @@ def test_custom_total_variance():
     assert_pooled(result, "custom")
 
 
+@pytest.mark.slow
 @with_lifelines
 def test_lifelines_cox():
     large = lifelines_fits()
@@ -133,6 +135,7 @@ def test_joint_tests(model, test):
     assert_tested(TESTS[test](fits(model), terms=TERMS[2:]), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "rtol"), [("d1", 0.03), ("d2_likelihood", 1e-4), ("d3", 1e-4)])
 def test_joint_tests_of_mixed_models(test, rtol):
     expected = R["joint"]["mixed"][test]

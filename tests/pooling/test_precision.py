@@ -53,6 +53,7 @@ def test_streams_are_added_until_the_precision_is_reached(imputer):
     assert not hasattr(imputer, "imputations_")
 
 
+@pytest.mark.slow
 def test_what_must_be_precise():
     X, imputer = simulated()[0], ChainedImputer(method="norm", max_iter=1, random_state=0)
     assert impute_until(imputer, X, means, cv=0.001, terms="z")[1].m == 20
@@ -66,6 +67,7 @@ def test_what_must_be_precise():
         impute_until(imputer, X, means, terms="w")
 
 
+@pytest.mark.slow
 def test_without_a_seed_the_estimators_follow_numpy():
     def predicted(seed):
         np.random.seed(seed)  # noqa: NPY002

@@ -46,6 +46,7 @@ def test_matches_r_on_the_same_tables():
         assert_allclose(model.r_squared(adjusted=name == "adjusted"), values, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "family", "outcome"),
     [
@@ -64,6 +65,7 @@ def test_generalised_models(model, family, outcome):
     assert_allclose(fitted.predict(X_WIDE), np.mean([r.mu for r in results], axis=0), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", ["HC0", "HC1", "HC2", "HC3", "cluster"])
 def test_robust_covariances(cov_type):
     data = incomplete()

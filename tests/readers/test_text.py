@@ -108,6 +108,7 @@ def test_same_table_with_a_note(read, content, note):
     assert note in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "message", "remedy"),
     [

@@ -120,6 +120,7 @@ def test_observed_cells_stay_as_typed_and_an_unseen_level_is_told_once(skmice):
     assert "first on line 302" in said
 
 
+@pytest.mark.slow
 def test_parquet_keeps_its_types_and_widens_one_that_a_late_fill_needs(skmice):
     k = np.arange(600)
     table = pa.table(

@@ -67,6 +67,7 @@ def test_offsets_for_one_arm_keep_the_given_methods_other_settings():
     np.testing.assert_allclose(grid["estimate"], 1.25, atol=0.5)
 
 
+@pytest.mark.slow
 def test_two_columns_give_every_combination():
     ill = pd.array(np.where(np.arange(400) >= 300, None, np.arange(400) % 5 == 0), "boolean")
     offsets = {"score": [0, 0.1], "ill": [0, 2]}

@@ -38,6 +38,7 @@ POOLED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POOLED)
 def test_estimates_limits_and_variances(name):
     result = POOLED[name]()

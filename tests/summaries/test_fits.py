@@ -26,6 +26,7 @@ def engine(request, monkeypatch):
         pytest.skip("needs statsmodels 0.15")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["linear", "weighted", "mixed"])
 def test_in_an_additive_linear_model_effects_are_the_coefficients(model):
     result = s.marginal_effects(fits(model))
@@ -34,6 +35,7 @@ def test_in_an_additive_linear_model_effects_are_the_coefficients(model):
     assert_allclose(result.loc[order], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -61,6 +63,7 @@ def test_several_classes():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -164,6 +167,7 @@ def clustered(n=600):
     )
 
 
+@pytest.mark.slow
 def test_random_slopes_and_nested_effects():
     fit = smf.mixedlm("y ~ x", clustered(), groups="school", re_formula="~x").fit()
     result = s.variance_components([fit, fit])

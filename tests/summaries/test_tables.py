@@ -139,6 +139,7 @@ def test_curves_of_imputed_times_fall_and_stop_at_the_shortest_follow_up():
     assert_allclose(s.kaplan_meier(days, "t", "d", times=[7, 5.5])["estimate"], [0.25, np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert", [pl.from_pandas, pa.Table.from_pandas, pd.DataFrame.convert_dtypes]
 )

@@ -63,6 +63,7 @@ def test_a_weighted_model_fills_a_file_without_weights(skmice, fill):
     assert weighted_mean([pd.read_csv("filled.csv")], later.w) == pytest.approx(0.4, abs=0.08)
 
 
+@pytest.mark.slow
 def test_groups_keep_an_interaction(skmice):
     trial().to_csv("trial.csv", index=False)
     skmice("impute", "trial.csv", "-o", "out.skmice", "--by", "arm", "--seed=0")

@@ -104,6 +104,7 @@ def test_a_pooling_estimator_follows_its_imputers_design():
     assert expected.dfcom == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ols", Ridge()], ids=str)
 def test_weights_reach_the_imputer_and_the_fits_alone_or_routed(model):
     table = two_strata(n=4000)

@@ -100,6 +100,7 @@ def test_rows_without_weight_teach_nothing(imputer):
     assert filled.y[X.y.isna()].max() < 10
 
 
+@pytest.mark.slow
 def test_mixtures_fill_with_the_population_mean():
     table = two_strata(n=6000)
     X, fills = table[["x", "y"]], []
@@ -121,6 +122,7 @@ def test_weights_are_routed_through_a_pipeline(imputer):
     pd.testing.assert_frame_equal(pipeline[0].transform(X), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
 def test_psus_whose_ids_restart_are_told_apart(convert, tmp_path):
     whole, gaps = nested()

@@ -64,6 +64,7 @@ def test_the_imputations_of_a_batch_are_batches_after_storage():
     assert again.complete("long").num_rows == 120
 
 
+@pytest.mark.slow
 @every_imputer
 @pytest.mark.parametrize("kind", VIEWS)
 def test_a_view_is_filled_like_text_and_keeps_its_type(imputer, kind):

@@ -20,7 +20,9 @@ def main(path: Path) -> None:
     print(f"Gaps among {len(penguins)} penguins:\n{gaps[gaps > 0].to_string()}\n")
 
     imputer = ChainedImputer(m=10, method="auto", max_iter="auto", random_state=0).fit(penguins)
-    print(f"After {imputer.n_iter_} sweeps:\n{imputer.summary()}\n")
+    found = imputer.summary().query("missing > 0")
+    print(f"After {imputer.n_iter_} sweeps:\n{found[['missing', 'method', 'mixed']]}\n")
+    print(f"The model of sex: {found.loc['sex', 'chosen']}\n")
     fits = [smf.ols(FORMULA, table).fit() for table in imputer.imputations_]
     print(f"{FORMULA}\n{pool(fits)}\n")
 

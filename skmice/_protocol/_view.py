@@ -1,5 +1,6 @@
 """What built-in methods and the engine know of a context, beyond its documented interface."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,23 @@ from skmice._design._workspace import Workspace
 from skmice._numerics._products import cross_product
 from skmice._table import Encoded
 from skmice._utils._types import Array, lazy
+
+# From this mean length on, runs of neighbouring columns are copied faster as slices.
+_LONG_RUN = 32
+
+
+def _columns_of(matrix: Array, columns: Array) -> Array:
+    if len(columns) < _LONG_RUN:
+        return matrix.take(columns, axis=1)
+    steps = np.diff(columns)
+    repeats = np.append(False, steps == 0)  # a run may also be one column, over and over
+    ends = np.flatnonzero((steps != 1) & ~repeats[1:] | (repeats[1:] != repeats[:-1])) + 1
+    if (len(ends) + 1) * _LONG_RUN > len(columns):
+        return matrix.take(columns, axis=1)
+    found = np.empty((len(matrix), len(columns)), matrix.dtype)
+    for start, stop in itertools.pairwise([0, *ends.tolist(), len(columns)]):
+        found[:, start:stop] = matrix[:, columns[start] : columns[stop - 1] + 1]
+    return found
 
 
 class View:
@@ -137,7 +155,7 @@ class View:
 
     def design(self, columns: Array) -> Array:
         """Return some design columns of these rows, in the working precision."""
-        return self.matrix.take(self.rows, axis=0).take(columns, axis=1)
+        return _columns_of(self.matrix.take(self.rows, axis=0), columns)
 
     def linear(self, coef: Array) -> Array:
         """Return these rows' linear predictions."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from skmice._protocol._view import _columns_of
 from skmice.exceptions import ImputationWarning
 from skmice.methods import draw_regression, match_donors
 from tests.support import reference
@@ -78,3 +79,9 @@ def test_too_few_rows_are_announced():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("tail", [[], [0] * 9, [199, 199, 3, 4, 4], [5, 4]])
+def test_runs_of_columns_are_copied_as_single_ones_are(tail):
+    matrix, columns = np.arange(600.0).reshape(3, 200), np.r_[0:77, 78:200, tail].astype(int)
+    np.testing.assert_array_equal(_columns_of(matrix, columns), matrix[:, columns])

@@ -34,11 +34,11 @@ def run(args: Namespace) -> None:
     table = with_limits(modelled_part(frame, args), data)
     setup = build_imputer(table, args).get_setup(table)
     gaps, predictors = frame.isna(), setup.predictor_matrix.gt(0).sum(axis=1)
-    rows = []
+    rows, clusters = [], cluster_names(frame, args)
     for name, series in frame.items():
         kind = setup.kinds.get(name, "excluded")
         plan = _plan(setup.method.get(name, ""), predictors.get(name, 0)) if series.hasnans else "-"
-        plan = "cluster" if name in cluster_names(frame, args) else plan
+        plan = "cluster" if name in clusters else plan
         plan = "groups" if name in args.by else "design" if in_design(name, args) else plan
         shown = _TIMES.get(series.dtype.kind, kind) if kind == "numeric" else kind
         rows.append((name, shown, gaps[name].sum(), 100 * gaps[name].mean(), plan, _values(series)))

@@ -92,7 +92,6 @@ def test_auto_is_unbiased_and_covers_where_the_default_does_not(scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::skmice.exceptions.ImputationWarning")
 def test_auto_recovers_the_square_of_a_real_table():
     auto, defaults = (
         coverage("earnings", name, 5).set_index("estimand").loc["experience**2"]
